@@ -30,12 +30,13 @@ def directory() -> Path:
 @cache
 def _release() -> str:
     """Names the code that writes entries. Sizes and times tell apart two checkouts with one version number."""
-    stamps = [__version__, sys.version]
-    for folder, folders, names in os.walk(Path(__file__).parent):
-        folders[:] = sorted(set(folders) - {"__pycache__", "cli", "api", "report", "analysis"})
-        stats = (os.stat(os.path.join(folder, name)) for name in sorted(names))
-        stamps += [f"{stat.st_size}:{stat.st_mtime_ns}" for stat in stats]
-    return " ".join(stamps)
+    stamps, package = [__version__, sys.version], os.path.dirname(__file__)
+    for folder, folders, names in os.walk(package):
+        folders[:] = sorted(set(folders) - {"__pycache__", "modfiles"})
+        for name in sorted(names):
+            stat = os.stat(os.path.join(folder, name))
+            stamps.append(f"{folder.removeprefix(package)}/{name}:{stat.st_size}:{stat.st_mtime_ns}")
+    return hashlib.sha256(" ".join(stamps).encode(errors="backslashreplace")).hexdigest()
 
 
 def _path(kind: str, key: str) -> Path:

@@ -1,7 +1,9 @@
 """Errors and warnings, and the form in which people read them."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple, Protocol, Self
 
 EXCERPT_WIDTH = 110
@@ -117,9 +119,32 @@ def caution(message: str, at: Locatable | None = None, hint: str = "", severity:
     return Diagnostic(severity, message, at.locate() if at else None, hint)
 
 
+_collector: ContextVar[list[Diagnostic] | None] = ContextVar("collector", default=None)
+
+
 def emit(diagnostics: Iterable[Diagnostic]) -> None:
+    """Give the diagnostics to the innermost `collected` block, or else to the user."""
+    if (found := _collector.get()) is not None:
+        found += diagnostics
+        return
     for diagnostic in diagnostics:
         warnings.warn(ModelWarning(diagnostic), stacklevel=2)
+
+
+@contextmanager
+def collected(pass_on_error: bool = False) -> Iterator[list[Diagnostic]]:
+    """Hold back what is emitted in the block. If an error ends it, they may explain that, and can be passed on."""
+    found: list[Diagnostic] = []
+    token = _collector.set(found)
+    try:
+        try:
+            yield found
+        finally:
+            _collector.reset(token)
+    except MdlcError:
+        if pass_on_error:
+            emit(found)
+        raise
 
 
 def warn(message: str, at: Locatable | None = None, hint: str = "") -> None:

@@ -19,6 +19,12 @@ FILES = sorted(path.relative_to(shipped.folder()).as_posix() for path in shipped
 TOKEN = re.compile(r"//[^\n]*|\s+|'[^'\n]*'|\$[^$\n]*\$|[\d.]+|\w+|.")
 
 
+CAUSES = (
+    "no steady state", "is not the steady state", "no stable solution", "indeterminate", "no unique", "redundant",
+    "no finite", "do not determine", "returns differ", "has no log", "no optimal portfolio",
+)  # fmt: skip
+
+
 def mutated(text, rng):
     """The text with one token or line dropped, repeated, or swapped with its neighbour or with any other."""
     parts = TOKEN.findall(text) if rng.random() < 0.7 else text.splitlines(keepends=True)
@@ -67,7 +73,8 @@ def test_a_mutant_gives_a_result_or_a_located_error(name, tmp_path):
                 if not place or lines[place.line - 1] != place.text or not 1 <= place.column <= len(place.text) + 1:
                     faults.append(f"seed {seed}: misplaced: {found.render()}")
         except mdlc.SolutionError as error:
-            assert error.reason
+            if not any(cause in error.reason for cause in CAUSES):
+                faults.append(f"seed {seed}: no known cause: {error.reason}")
         except Exception as error:
             error.add_note(f"seed {seed}; the mutant is {victim}")
             raise

@@ -47,7 +47,7 @@ def decompose(dynamics: SequenceDynamics, name: str, impulse: Array) -> dict[str
         row: {j: Banded.constant(shifts, system.horizon) for j, shifts in system.coefficients[row].items() if j in rows}
         for row in rows.values()
     }
-    factors, parts = Factors(equations, system.horizon), {}
+    factors, parts = Factors(equations, system.horizon, system.heights, system.units), {}
     for source in sources:
         alone = np.zeros((len(paths), system.horizon, 1))
         if system.place[source] not in rows:
@@ -60,7 +60,7 @@ def decompose(dynamics: SequenceDynamics, name: str, impulse: Array) -> dict[str
         parts[source] = factors.solve(dict(zip(rows.values(), targets)))[system.place[name]][:, 0]
     total = paths[system.place[name]]
     size = max(np.abs(part).max() for part in (total, *parts.values()))
-    if not np.abs(sum(parts.values()) - total).max() <= 1e-6 * size + 1e-15:
+    if not np.abs(sum(parts.values()) - total).max() <= 1e-6 * size + 1e-15 * system.units[system.place[name]]:
         raise SolutionError(f"the parts of '{name}' do not sum to its response")
     return {source: part for source, part in parts.items() if np.abs(part).max() > 1e-9 * size}
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from mdlc.analysis.state_space import StateSpace, hp_filtered, split_unit_roots
 from mdlc.arrays import Array
 from mdlc.codegen import modules
 from mdlc.model.shocks import cholesky
-from mdlc.solvers.first_order import DecisionRule
+from mdlc.solvers.linear_system import Timing
+from mdlc.solvers.perturbation import FirstOrder
 from mdlc.solvers.second_order import SecondOrder
 from mdlc.solvers.static_system import SteadyState
 
@@ -23,6 +24,14 @@ _CHUNK = 2_000_000  # numbers held at once while evaluating quadratic terms
 class Dynamics(Protocol):
     """Results are deviations from the steady state, with the file's variables along the last axis."""
 
+    @property
+    def units(self) -> Array:
+        """Each variable's natural unit. A movement far below it, beside the others', is rounding error."""
+
+    @property
+    def impact(self) -> Array:
+        """The impact response of each of `Structure.levels` to a unit innovation in each shock."""
+
     def responses(self, impulses: Array, periods: int) -> Array:
         """By impulse (a row of innovations), period and variable."""
 
@@ -32,12 +41,48 @@ class Dynamics(Protocol):
     def moments(self, hp_filter: float | None, lags: int) -> Moments: ...
 
 
+class Rule(NamedTuple):
+    """y = transition @ y[states](-1) + impact @ e, in deviations from the steady state and in the model's units."""
+
+    timing: Timing
+    transition: Array
+    impact: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Perturbation:
+    """`first` and `curved` are in natural units, in which all is computed. `rule` and `second` are in the model's."""
+
     steady: SteadyState
-    rule: DecisionRule
-    second: SecondOrder | None = None
+    first: FirstOrder
+    curved: SecondOrder | None = None
     backend: str = "auto"
+
+    @property
+    def units(self) -> Array:
+        return self.first.units[: self.count]
+
+    @property
+    def impact(self) -> Array:
+        structure = self.steady.setting.structure
+        shocks = np.eye(len(structure.exogenous), len(structure.shocks))
+        return np.vstack([self.rule.impact[: len(structure.unknowns)], shocks])
+
+    @cached_property
+    def rule(self) -> Rule:
+        rule, units = self.first.rule, self.first.units
+        transition = rule.transition * units[:, None] / units[rule.timing.states]
+        return Rule(rule.timing, transition, rule.impact * units[:, None])
+
+    @cached_property
+    def second(self) -> SecondOrder | None:
+        units, timing = self.first.units, self.first.rule.timing
+        if self.curved is None or (units == 1).all():
+            return self.curved
+        inputs = np.append(units[timing.states], np.ones(timing.shocks))
+        curvature = self.curved.curvature * units[:, None, None]
+        curvature /= np.outer(inputs, inputs)
+        return SecondOrder(curvature, self.curved.risk * units)
 
     @cached_property
     def count(self) -> int:
@@ -45,10 +90,10 @@ class Perturbation:
 
     def responses(self, impulses: Array, periods: int) -> Array:
         """At order 2, the mean effect of adding the impulse to that period's innovations."""
-        states, rule = self.rule.timing.states, self.rule
+        states, rule = self.first.rule.timing.states, self.first.rule
         paths = np.empty((len(impulses), periods, self.count))
         rows = np.concatenate([states, np.arange(self.count)])
-        transition, curvature = rule.transition[rows].T, self.second.curvature[rows] if self.second else None
+        transition, curvature = rule.transition[rows].T, self.curved.curvature[rows] if self.curved else None
         first, second = np.zeros((2, len(impulses), len(states)))
         for t in range(periods):
             today = first @ transition if t else impulses @ rule.impact[rows].T
@@ -58,10 +103,10 @@ class Perturbation:
                 paths[:, t] += extra[:, len(states) :]
                 second = extra[:, : len(states)]
             first = today[:, : len(states)]
-        return paths
+        return paths * self.units
 
     def simulate(self, innovations: Array) -> Array:
-        states, rule = self.rule.timing.states, self.rule
+        states, rule = self.first.rule.timing.states, self.first.rule
         loops = modules.kernels(recursions, modules.uses_numba(self.backend, hot=len(innovations) > _HOT_PERIODS))
 
         def driven_by(pushes: Array) -> tuple[Array, Array]:
@@ -72,37 +117,46 @@ class Perturbation:
             return past @ rule.transition[: self.count].T + pushes[:, : self.count], past
 
         path, past = driven_by(innovations @ rule.impact.T)
-        if self.second:
-            path += driven_by(_quadratic(self.second.curvature, np.hstack([past, innovations])) + self.second.risk)[0]
-        return path
+        if self.curved:
+            path += driven_by(_quadratic(self.curved.curvature, np.hstack([past, innovations])) + self.curved.risk)[0]
+        return path * self.units
 
     @cached_property
     def state_space(self) -> StateSpace:
-        states, count = self.rule.timing.states, self.count
-        impact = self.rule.impact @ cholesky(self.steady.setting.covariance)
-        return StateSpace(self.rule.transition[states], impact[states], self.rule.transition[:count], impact[:count])
+        states, count = self.first.rule.timing.states, self.count
+        impact = self.first.rule.impact @ cholesky(self.steady.setting.covariance)
+        return StateSpace(
+            self.first.rule.transition[states], impact[states], self.first.rule.transition[:count], impact[:count]
+        )
 
     def moments(self, hp_filter: float | None, lags: int, pruned_variance: bool = False) -> Moments:
         """Second moments are those of first order, as in Dynare, unless `pruned_variance` asks for more."""
-        setting, states = self.steady.setting, self.rule.timing.states
+        setting, states = self.steady.setting, self.first.rule.timing.states
         plain = split_unit_roots(self.state_space)
         split = split_unit_roots(hp_filtered(self.state_space, hp_filter)) if hp_filter else plain
         covariance, own = split.stable.autocovariances(lags)
         deviations = np.sqrt(np.abs(np.diag(covariance)))
-        if self.second and pruned_variance:
+        if self.curved and pruned_variance:
             factor = cholesky(setting.covariance)
-            more, more_own = pruning.second_order_autocovariances(self.second, states, self.state_space, factor, lags)
+            more, more_own = pruning.second_order_autocovariances(self.curved, states, self.state_space, factor, lags)
             covariance, own = covariance + more, own + more_own
         wanders = split.wanders(deviations)
         covariance[wanders] = covariance[:, wanders] = own[wanders] = np.nan
-        mean = self.steady.levels[: self.count].copy()
-        if self.second:
-            mean += pruning.mean_shift(self.second, states, self.rule.transition, plain, setting.covariance)[
-                : self.count
-            ]
+        mean, units = self.steady.levels[: self.count].copy(), self.units
+        if self.curved:
+            shift = pruning.mean_shift(self.curved, states, self.first.rule.transition, plain, setting.covariance)
+            mean += shift[: self.count] * units
         mean[plain.wanders(deviations)] = np.nan
-        names = setting.structure
-        return Moments(names.variables, names.shocks, mean, covariance, own, split.stable.variances_by_shock, hp_filter)
+        return Moments(
+            setting.structure.variables,
+            setting.structure.shocks,
+            mean,
+            covariance * np.outer(units, units),
+            own * units[:, None] ** 2,
+            lambda: split.stable.variances_by_shock() * units[:, None] ** 2,
+            hp_filter,
+            units,
+        )
 
 
 def _quadratic(forms: Array, points: Array) -> Array:

@@ -1,6 +1,7 @@
 """The long run of a solved Bellman equation: its distribution, its moments, and what binds."""
 
 from bisect import bisect_right
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,18 +11,24 @@ import scipy.sparse
 import scipy.sparse.csgraph
 import scipy.sparse.linalg
 
+from mdlc import limits
 from mdlc.analysis.moments import Moments
 from mdlc.arrays import Array
-from mdlc.errors import SolutionError, counted, warn
+from mdlc.codegen.bellman import ROUNDING
+from mdlc.errors import Diagnostic, SolutionError, caution, counted
 from mdlc.model import expressions as ex
 from mdlc.model.expressions import Slot
 from mdlc.solvers.anderson import fixed_point
 from mdlc.solvers.bellman import Optimum
-from mdlc.syntax.tree import Apply
+from mdlc.solvers.grids import long_run
+from mdlc.syntax.tree import Apply, Expr, Number
 
+_INVARIANT = 1e-7  # the mass that one period may move; rare moves are left out of it
 _NOTICEABLE = 1e-6  # share of time
+_SHIFT = 1e-13  # off the unit root
 _FACTORED = 3_000  # states up to which a sparse LU is as quick as iterating
-_EXACT = 1e-9  # a constraint with less slack holds with equality
+_EXACT = 1e-10  # a constraint with less slack, relative to its terms, holds with equality
+_RARE = 1e-8  # a chance too small for iterating or factoring to weigh the states that it joins
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +77,13 @@ class LongRun:
         shares = _iterated(within) if len(anchors) == 1 and len(closed) > _FACTORED else None
         if shares is None:
             # Inverse iteration, just off the unit root. It needs no anchor state, which might be a very rare one.
-            shares = _visits(within, np.ones(len(closed)), 1e-13, rounds=4).clip(0.0)
+            shares = _visits(within, np.ones(len(closed)), _SHIFT, rounds=4).clip(0.0)
         mass = np.zeros(transition.shape[0])
         mass[closed] = shares * (np.bincount(classes, arriving) / np.bincount(classes, shares))[classes]
         mass /= mass.sum()
-        if not np.abs(transition.T @ mass - mass).sum() < 1e-9:
+        if len(anchors) == 1 and ((within.data < _RARE) & (within.data > 0)).any():
+            mass[closed] = _across_rare_moves(within, mass[closed])
+        if not np.abs(transition.T @ mass - mass).sum() < _INVARIANT:
             raise SolutionError(
                 "the ergodic distribution cannot be computed accurately", self.optimum.programme.problem.at
             )
@@ -94,10 +103,17 @@ class LongRun:
             return Moments(names, (), mean, (gaps * mass) @ gaps.T, np.column_stack(own))
 
     @cached_property
+    def _slacks(self) -> list[Expr]:
+        """Each constraint's slack, in proportion to its terms."""
+        programme = self.optimum.programme
+        pairs = zip(programme.problem.constraints, programme.slack_weights)
+        return [ex.multiply(constraint.slack, Number(weight, constraint.at)) for constraint, weight in pairs]
+
+    @cached_property
     def binding(self) -> list[Array]:
         """Where each constraint binds: it has no slack, or it rules out a better neighbour on the grids."""
         optimum, programme = self.optimum, self.optimum.programme
-        slacks = [constraint.slack for constraint in programme.problem.constraints]
+        slacks = self._slacks
         here = programme.evaluator(self.outcomes)
         binds = [np.broadcast_to(np.abs(here(slack)) < _EXACT, programme.size).copy() for slack in slacks]
         future = programme.future(optimum.values)
@@ -109,7 +125,7 @@ class LongRun:
             with np.errstate(invalid="ignore"):
                 better = there(programme.problem.reward) + onward > optimum.values
             for bound, slack, constraint in zip(binds, slacks, programme.problem.constraints):
-                bound |= better & (there(slack) < (1e-12 if constraint.strict else -1e-12))
+                bound |= better & (there(slack) < (ROUNDING if constraint.strict else -ROUNDING))
         return binds
 
     @cached_property
@@ -120,21 +136,26 @@ class LongRun:
         for name, grid in programme.grids.items():
             if programme.problem.grids[name].pieces[0].kind != "choices":
                 held = np.zeros(programme.size, bool)
-                for constraint in programme.problem.constraints:
-                    held |= (np.abs(here(constraint.slack)) < _EXACT) & ((name, 0) in ex.slots(constraint.slack))
+                for slack in self._slacks:
+                    held |= (np.abs(here(slack)) < _EXACT) & ((name, 0) in ex.slots(slack))
                 first, last = (float(self.mass @ ((self.outcomes[name, 0] == end) & ~held)) for end in grid[[0, -1]])
                 edges[name] = first, last
         return edges
 
-    def warn_of_caveats(self) -> None:
+    @cached_property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        with limits.deep_recursion():
+            return tuple(self._caveats())
+
+    def _caveats(self) -> Iterator[Diagnostic]:
         programme, problem = self.optimum.programme, self.optimum.programme.problem
         if self.class_count > 1:
-            warn(
+            yield caution(
                 f"there are {self.class_count:,} ergodic classes, so the long run depends on the start; "
                 "the moments start from a uniform distribution"
             )
         if (tied := float(self.mass @ self.optimum.ties)) > _NOTICEABLE:
-            warn(
+            yield caution(
                 f"the best choice is a tie in {counted(int(self.optimum.ties.sum()), 'state')}, "
                 f"{tied:.1%} of the time; the moments depend on how it is broken"
             )
@@ -142,17 +163,14 @@ class LongRun:
             for side, share, end in zip(("lower", "upper"), shares, programme.grids[name][[0, -1]]):
                 if share > _NOTICEABLE:
                     message = f"'{name}' rests on the {side} edge of its grid, {end:g}, {100 * share:.3g}% of the time"
-                    warn(
-                        message,
-                        problem.grids[name].at,
-                        "Widen the grid or, if the edge is a real limit, state it as a constraint.",
-                    )
+                    hint = "Widen the grid or, if the edge is a real limit, state it as a constraint."
+                    yield caution(message, problem.grids[name].at, hint)
         for node in ex.nodes(problem.reward):
             divisor = node.args[0] if isinstance(node, Apply) and node.op == "inv" and ex.variables(node) else None
             divisor = divisor.args[0] if isinstance(divisor, Apply) and divisor.op == "^" else divisor
             if divisor and np.any((programme.evaluator(self.outcomes)(divisor) < 0) & (self.mass > 0)):
                 message = f"the reward divides by {ex.show(divisor)}, which the policy makes negative"
-                warn(message, node.at, "Is a constraint missing?")
+                yield caution(message, node.at, "Is a constraint missing?")
 
     def simulate(self, periods: int, seed: int) -> Array:
         """The states of a random path that starts from the long-run distribution."""
@@ -186,6 +204,35 @@ def _iterated(transition: Any) -> Array | None:
             return None
         found.append(mass.clip(0.0))
     return found[0] if np.abs(found[0] - found[1]).sum() < 1e-10 else None
+
+
+def _across_rare_moves(transition: Any, shares: Array) -> Array:
+    """The distribution of a chain that falls apart without its rare moves, as a very persistent shock's does.
+
+    The shares within each part stand. The parts are weighed by the chain of the flows between them, solved exactly.
+    """
+    common = transition.multiply(transition >= _RARE).tocsr()
+    common.eliminate_zeros()
+    _, labels = scipy.sparse.csgraph.connected_components(common, connection="strong")
+    rows, columns = common.nonzero()
+    lasting = ~np.isin(labels, labels[rows[labels[rows] != labels[columns]]])
+    _, parts = np.unique(labels[lasting], return_inverse=True)
+    if parts.max() == 0:
+        return shares
+    if parts.max() >= limits.CHAIN_STATES:
+        raise SolutionError("the ergodic distribution rests on chances too small to compute with")
+    members = np.eye(parts.max() + 1)[parts]
+    within = _visits(common[lasting][:, lasting], np.ones(len(parts)), _SHIFT, rounds=4).clip(0.0)
+    within /= (within @ members)[parts]
+    flows = (members * within[:, None]).T @ transition[lasting]  # from each part to each state
+    between = flows[:, lasting] @ members
+    if not lasting.all():  # what lands on a passing state soon goes on to some part
+        passing = transition[~lasting]
+        onward = scipy.sparse.identity(passing.shape[0]) - passing[:, ~lasting]
+        between += flows[:, ~lasting] @ scipy.sparse.linalg.splu(onward.tocsc()).solve(passing[:, lasting] @ members)
+    shares = np.zeros(len(shares))
+    shares[lasting] = within * long_run(between.clip(0.0))[parts]
+    return shares
 
 
 def _visits(within: Any, start: Array, shift: float, rounds: int = 1) -> Array:

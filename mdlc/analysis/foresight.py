@@ -6,16 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mdlc import limits
-from mdlc.analysis.equilibrium import Solver, Steps
+from mdlc.analysis.equilibrium import LocalMethod, Steps
 from mdlc.analysis.impulses import find_shock
 from mdlc.arrays import Array
-from mdlc.errors import ModelFileError, UsageError, note, warn
+from mdlc.errors import ModelFileError, UsageError, emit, note, warn
 from mdlc.model.closed_form import require_values
 from mdlc.model.options import number_option, switch
 from mdlc.model.reading import DETERMINISTIC
 from mdlc.model.setting import Setting, as_vector
 from mdlc.model.shocks import KnownShock
-from mdlc.model.values import Undefined
 from mdlc.solvers.boundary import boundary_of
 from mdlc.syntax.tree import Block, Command
 
@@ -33,7 +32,7 @@ class Transition:
 
 
 def solve_transition(
-    solver: Solver,
+    method: LocalMethod,
     pinned: Mapping[str, float],
     steps: Steps | None = None,
     periods: int | None = None,
@@ -41,23 +40,25 @@ def solve_transition(
     size: float | None = None,
 ) -> Transition:
     """`shock` adds an innovation in period 1, of `size` or one standard deviation."""
-    structure = solver.structure
+    structure = method.structure
     steps = structure.script if steps is None else steps
     command = steps[-1] if steps and isinstance(steps[-1], Command) and steps[-1].name in DETERMINISTIC else None
-    solver.require_room(periods or 1)
+    method.frame(periods or 1)  # a path that is past a limit is refused before any work
     if structure.portfolio:
-        pinned = {**pinned, **solver.solve(pinned, 1, steps).holdings}
-    if command is None or structure.targets or structure.households:
-        steps = _with_steady_states(steps, solver)
-    final = solver.setting(pinned, steps)
+        equilibrium = method.solve(method.follow(pinned, steps))
+        emit(equilibrium.warnings)
+        pinned = {**pinned, **equilibrium.holdings}
+    if command is None or structure.targets or method.paths_need_steady_states:
+        steps = _with_steady_states(steps, method)
+    final = method.follow(pinned, steps)
     at = command.at if command else structure.equations[0].at
     final.require_clear("all", "path")
     for option in ("linear_approximation", "datafile"):
         if switch(final.options, option):
             raise ModelFileError(f"mdlc does not support '{option}', which would change the path", at)
-    setting = _as_set_up(solver, final, steps)
+    setting = _as_set_up(method, final, steps)
     if structure.closed_form or switch(final.options, "endval_steady"):
-        steady = solver.steady_state(setting)
+        steady = method.steady_state(setting)
         setting = replace(
             setting, levels={**setting.levels, **steady.as_step().levels}, parameters=steady.setting.parameters
         )
@@ -67,7 +68,7 @@ def solve_transition(
         setting = replace(setting, paths=(*setting.paths, _innovation(setting, shock, size)))
     if periods is None:
         periods = (
-            number_option(setting.options, "periods", 0, at, most=limits.PERIODS) if command else solver.default_periods
+            number_option(setting.options, "periods", 0, at, most=limits.PERIODS) if command else method.default_periods
         )
         if not periods:
             raise ModelFileError(
@@ -77,12 +78,11 @@ def solve_transition(
         note("nothing disturbs the steady state: pass --shock, or give the file known shocks, endval or histval")
 
     parameters = as_vector(setting.parameters, structure.parameters)
-    solver.require_room(periods)
-    past, future = solver.reach()
+    solved_periods, past, future = method.frame(periods)
     with limits.deep_recursion():
-        boundary = boundary_of(setting, parameters, solver.solved_periods(periods), past, future)
+        boundary = boundary_of(setting, parameters, solved_periods, past, future)
         bounded = command is None or switch(final.options, "lmmcp")
-        levels, residual = solver.path(setting, boundary, parameters, bounded)
+        levels, residual = method.path(setting, boundary, bounded)
     names = structure.variables + structure.exogenous
     rows = [structure.levels.index(name) for name in names]
     return Transition(
@@ -90,12 +90,12 @@ def solve_transition(
     )
 
 
-def _with_steady_states(steps: Steps, solver: Solver) -> Steps:
+def _with_steady_states(steps: Steps, method: LocalMethod) -> Steps:
     """Without Dynare's solver command, or with targets or households, a path runs between steady states.
 
     An `initval` that an `endval` follows stays as written, unless something in it has to be solved for.
     """
-    structure = solver.structure
+    structure = method.structure
     steady = Command("steady", {}, (), structure.equations[0].at)
     ends = [i for i, step in enumerate(steps) if isinstance(step, Block) and step.kind == "endval"]
     setups = [
@@ -103,7 +103,7 @@ def _with_steady_states(steps: Steps, solver: Solver) -> Steps:
         for i, step in enumerate(steps)
         if isinstance(step, Command) and step.name in ("perfect_foresight_setup", "simul")
     ]
-    if ends and not (structure.targets or structure.households):
+    if ends and not (structure.targets or method.paths_need_steady_states):
         return steps
     amended = list(steps)
     for place in sorted({*ends[:1], setups[-1] if setups else len(steps)}, reverse=True):
@@ -111,7 +111,7 @@ def _with_steady_states(steps: Steps, solver: Solver) -> Steps:
     return amended
 
 
-def _as_set_up(solver: Solver, final: Setting, steps: Steps) -> Setting:
+def _as_set_up(method: LocalMethod, final: Setting, steps: Steps) -> Setting:
     """Dynare lays out the path at perfect_foresight_setup. Only parameters can change it after that."""
     names = [step.name if isinstance(step, Command) else "" for step in steps]
     if "perfect_foresight_setup" not in names or names[-1] != "perfect_foresight_solver":
@@ -123,7 +123,7 @@ def _as_set_up(solver: Solver, final: Setting, steps: Steps) -> Setting:
     if not late:
         return final
     warn("this comes after perfect_foresight_setup, so it does not change the path, as in Dynare", late[0].at)
-    return replace(solver.setting(final.pinned, steps[:end]), parameters=final.parameters)
+    return replace(method.follow(final.pinned, steps[:end]), parameters=final.parameters)
 
 
 def _innovation(setting: Setting, shock: str | None, size: float | None) -> KnownShock:
@@ -135,7 +135,4 @@ def _innovation(setting: Setting, shock: str | None, size: float | None) -> Know
         size = float(np.sqrt(np.diag(setting.covariance))[structure.shocks.index(name)]) or None
     if size is None or not np.isfinite(size):
         raise UsageError(f"'{name}' needs a size", hint="Pass --size, or give it a standard deviation in 'shocks'.")
-    base = (setting.levels.get(name, 0.0), *(s.values for s in setting.paths if s.name == name and s.first == 1))[-1]
-    return KnownShock(
-        name, 1, 1, base if isinstance(base, Undefined) else np.ravel(base)[0] + size, False, structure.symbols[name].at
-    )
+    return KnownShock(name, 1, 1, size, "add", structure.symbols[name].at)

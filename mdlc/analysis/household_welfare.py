@@ -8,7 +8,7 @@ import numpy as np
 from mdlc.analysis.sequence_dynamics import SequenceDynamics
 from mdlc.analysis.welfare import no_marginal_value, valuation
 from mdlc.arrays import Array
-from mdlc.errors import SolutionError
+from mdlc.errors import SolutionError, note
 from mdlc.households.checks import held_back, require_bottom
 from mdlc.households.expectations import table_name
 from mdlc.households.linearization import dense, expectation_scope
@@ -23,7 +23,7 @@ from mdlc.solvers.anderson import fixed_point
 class HouseholdWelfare:
     """Households are grouped by the state in which the shock finds them."""
 
-    method = "Recurring shocks: second order for households, at first-order prices."
+    footnote = "Recurring shocks: second order for households, at first-order prices."
 
     def __init__(self, dynamics: SequenceDynamics, welfare: Welfare) -> None:
         self.dynamics, system = dynamics, dynamics.system
@@ -34,7 +34,7 @@ class HouseholdWelfare:
         self.index = own.block.rows(tuple(self.rows))
         scope = expectation_scope(own)[0]
         evaluate = scope.reading(dynamics.steady, [group.value for group in welfare.groups]).evaluator()
-        self.groups = ("all", *(group.name for group in welfare.groups))
+        self.groups: tuple[str, ...] = ("all", *(group.name for group in welfare.groups))
         self.weights = np.array([own.mass, *(own.mass * evaluate(group.value) for group in welfare.groups)])
         self.shares = self.weights.sum(axis=1)
         self._carry, from_consumption = self._recursion(scope, welfare)
@@ -101,7 +101,9 @@ class HouseholdWelfare:
         The curvature is a second difference of the nonlinear households' value, one standard deviation either way.
         """
         if self.surprise is not None:
+            note("welfare under recurring shocks: it is not available with households' portfolios")
             return np.full(len(self.groups), np.nan)
+        note("welfare under recurring shocks: prices are of first order")
         own, horizon = self.own, self.dynamics.system.horizon
 
         def value(impulse: Array) -> Array:

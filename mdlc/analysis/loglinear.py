@@ -13,12 +13,10 @@ def in_logs(equilibrium: Equilibrium, at: Locatable) -> Equilibrium:
     steady, dynamics, names = equilibrium.steady, equilibrium.dynamics, equilibrium.structure.variables
     if not isinstance(dynamics, Perturbation) or dynamics.second:
         raise ModelFileError("loglinear needs order=1, and a model without households", at)
-    if flat := [name for name in names if not steady.by_name[name] > 1e-12]:
+    if flat := [name for name in names if not steady.by_name[name] > 0]:
         message = f"loglinear needs a positive steady state, and that of {listing(flat)} is not"
         raise ModelFileError(message, at, "Remove the option, or write those variables as gross rates or levels.")
-    rule = dynamics.rule
-    scales = np.array([steady.by_name[name] if name in names else 1.0 for name, _ in rule.timing.labels])
-    transition = rule.transition / scales[:, None] * scales[rule.timing.states]
-    rule = replace(rule, transition=transition, impact=rule.impact / scales[:, None])
+    scales = np.array([steady.by_name[name] if name in names else 1.0 for name, _ in dynamics.rule.timing.labels])
+    first = replace(dynamics.first, units=dynamics.first.units / scales)
     steady = replace(steady, levels=np.concatenate([np.log(steady.levels[: len(names)]), steady.levels[len(names) :]]))
-    return replace(equilibrium, steady=steady, dynamics=replace(dynamics, steady=steady, rule=rule))
+    return replace(equilibrium, steady=steady, dynamics=replace(dynamics, steady=steady, first=first))

@@ -10,8 +10,6 @@ from mdlc.arrays import Array
 
 # A standard deviation this small, relative to the largest, is rounding error: the variable is constant.
 _CONSTANT = 1e-13
-# Beyond this, the largest is large by its units alone: output in yen must not make an interest rate look constant.
-LARGEST_COMPARABLE = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +26,15 @@ class Moments:
     autocovariance: Array
     parts: Callable[[], Array] | None = None
     hp_filter: float | None = None
+    units: Array | None = None  # natural ones, in which a constant variable shows rounding error. Else none does
 
     @cached_property
     def std(self) -> Array:
         deviations = np.sqrt(np.maximum(np.diag(self.covariance), 0.0))
-        ceilings = LARGEST_COMPARABLE * np.fmax(np.abs(self.mean), 1.0)
-        largest = np.minimum(np.fmax.reduce(deviations, initial=0.0), ceilings)
-        return np.where(deviations < _CONSTANT * largest, 0.0, deviations)
+        if self.units is None:
+            return deviations
+        natural = deviations / self.units
+        return np.where(natural < _CONSTANT * np.fmax.reduce(natural, initial=0.0), 0.0, deviations)
 
     @cached_property
     def _divisor(self) -> Array:
@@ -61,14 +61,16 @@ def shares(parts: Array) -> Array:
     return parts / np.where(totals > 0, totals, np.nan)
 
 
-def sample_moments(variables: tuple[str, ...], path: Array, lags: int, hp_filter: float | None) -> Moments:
+def sample_moments(
+    variables: tuple[str, ...], path: Array, lags: int, hp_filter: float | None, units: Array | None = None
+) -> Moments:
     """The moments of a simulated path, with one row for each period."""
     mean, periods = path.mean(axis=0), len(path)
     cycle = hp_cycle(path, hp_filter) if hp_filter else path - mean
     cycle[:, np.ptp(path, axis=0) <= 1e-14 * np.abs(mean)] = 0.0
     own = [np.sum(cycle[lag:] * cycle[:-lag], axis=0) / periods for lag in range(1, lags + 1)]
     return Moments(
-        variables, (), mean, cycle.T @ cycle / periods, np.reshape(own, (lags, len(mean))).T, None, hp_filter
+        variables, (), mean, cycle.T @ cycle / periods, np.reshape(own, (lags, len(mean))).T, None, hp_filter, units
     )
 
 

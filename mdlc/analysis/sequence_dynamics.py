@@ -35,6 +35,14 @@ class SequenceDynamics:
         """The response to a unit innovation, by level, period and shock."""
         return self.system.unit_responses(self.system.horizon)
 
+    @property
+    def impact(self) -> Array:
+        return self.paths[:, 0]
+
+    @property
+    def units(self) -> Array:
+        return self.system.units[: len(self.system.structure.variables)]
+
     @cached_property
     def _both(self) -> tuple[Array, Array]:
         """Of the file's variables, at the horizon and at a shorter one."""
@@ -48,6 +56,7 @@ class SequenceDynamics:
         return long[:, : shorter(long.shape[1])], short[:, : shorter(short.shape[1])]
 
     def _judge(self, changes: Array, sizes: Array, what: str) -> None:
+        changes, sizes = changes / self.units, sizes / self.units
         relative = np.nan_to_num(changes / (sizes + 1e-5 * np.fmax.reduce(sizes, axis=None, initial=0.0) + 1e-300))
         self.system.judge_horizon(relative, range(len(relative)), what, shorter(self.system.horizon))
 
@@ -96,6 +105,7 @@ class SequenceDynamics:
             own,
             lambda: np.sum(weights**2, axis=1),
             hp_filter,
+            self.units,
         )
 
     def _moving_average(self, paths: Array, hp_filter: float | None) -> Array:

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from mdlc.analysis.moments import LARGEST_COMPARABLE
 from mdlc.arrays import Array
 from mdlc.solvers.first_order import flushed
 
@@ -96,7 +95,7 @@ class Split:
         """Which variables a unit root reaches, given their standard deviations without it."""
         reach = self.reach(self.unit.impact)
         largest = max(np.abs(self.stable.direct).max(initial=0.0), np.abs(self.unit.impact).max(initial=0.0))
-        return reach > _OWN_NOISE * deviations + _COMMON_NOISE * min(largest, LARGEST_COMPARABLE)
+        return reach > _OWN_NOISE * deviations + _COMMON_NOISE * largest
 
 
 def split_unit_roots(system: StateSpace) -> Split:

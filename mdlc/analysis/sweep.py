@@ -20,10 +20,11 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import contextmanager
+from types import ModuleType
 from typing import Any, NamedTuple, Protocol
 
 from mdlc.codegen import threads
-from mdlc.errors import MdlcError, ModelWarning, UsageError
+from mdlc.errors import MdlcError, UsageError, collected
 
 Point = Mapping[str, float]
 _CHUNK_SECONDS = 0.25  # long enough to hide a task's overhead, short enough to stream and to balance
@@ -52,20 +53,18 @@ class Outcome(NamedTuple):
 
 def attempt(job: Job, number: int, point: Point, strict: bool = False) -> Outcome:
     """If `strict`, a number that the point does not have is a mistake in the call, and not the point's failure."""
-    with warnings.catch_warnings(record=True) as raised:
-        warnings.simplefilter("always", ModelWarning)
+    with collected() as raised:
         try:
             values, reason = job(point), ""
         except MdlcError as error:
             if strict and isinstance(error, UsageError):
                 raise
             values, reason = None, error.reason
-    messages = [w.message.diagnostic.message for w in raised if isinstance(w.message, ModelWarning)]
-    return Outcome(number, values, reason, tuple(dict.fromkeys(messages)))
+    return Outcome(number, values, reason, tuple(dict.fromkeys(found.message for found in raised)))
 
 
-_worker = threading.local()  # a worker's job, which holds its compiled model and its last solution
-_one_at_a_time = threading.Lock()  # catching warnings is not thread-safe
+_worker = threading.local()  # a worker's job, which holds its compiled model
+_one_at_a_time = threading.Lock()  # the depth of recursion and the threads of BLAS are the process's
 
 
 def _work(job: Job, chunk: Sequence[tuple[int, Point]]) -> list[Outcome]:
@@ -81,7 +80,7 @@ def _work(job: Job, chunk: Sequence[tuple[int, Point]]) -> list[Outcome]:
 def outcomes(
     job: Job, points: Sequence[tuple[int, Point]], jobs: int | None, scheduler: str | None
 ) -> Iterator[Outcome]:
-    """Each point's outcome, as it finishes. Neighbours go to one worker together, so each starts from the last."""
+    """Each point's outcome, as it finishes."""
     if not points:
         return
     started = time.perf_counter()
@@ -104,11 +103,23 @@ def outcomes(
                 yield from future.result()
 
 
+class _Workers(ProcessPoolExecutor):
+    """A spawned process would run the user's script again, sweep and all. It needs nothing from there."""
+
+    def submit(self, *task: Any, **more: Any) -> Future[Any]:  # type: ignore[override]
+        script = sys.modules["__main__"]
+        sys.modules["__main__"] = ModuleType("__main__")
+        try:
+            return super().submit(*task, **more)  # which starts a process, if there is room for one
+        finally:
+            sys.modules["__main__"] = script
+
+
 @contextmanager
 def _processes(workers: int) -> Iterator[tuple[Executor, int]]:
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     before = set(multiprocessing.active_children())
-    executor = ProcessPoolExecutor(workers, context, _become_worker)
+    executor = _Workers(workers, context, _become_worker)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*use of fork", DeprecationWarning)  # the other threads are idle

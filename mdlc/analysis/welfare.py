@@ -5,19 +5,20 @@ That derivative comes from V's own equation, so any utility function will do. Wi
 state, and a group's gain is the equal rise in its members' consumption that gives them, together, the same value.
 """
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 
 from mdlc.analysis.dynamics import Perturbation
-from mdlc.analysis.equilibrium import Equilibrium, Solver
 from mdlc.arrays import Array
+from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import ModelFileError
 from mdlc.model import expressions as ex
 from mdlc.model.matching import match, reachable
 from mdlc.model.structure import Equation, Welfare
-from mdlc.solvers.static_system import static_jacobian
+from mdlc.solvers.rank import equilibrate, least_step
+from mdlc.solvers.static_system import static_slopes
 from mdlc.syntax.tree import Variable
 
 
@@ -65,47 +66,37 @@ def no_marginal_value(welfare: Welfare) -> ModelFileError:
 class RepresentativeWelfare:
     """Gains are fractions of consumption, by group; the one group is everybody."""
 
-    groups = ("all",)
-    shares = np.ones(1)
-    method = "Recurring shocks: the second-order solution."
+    groups: tuple[str, ...] = ("all",)
+    shares: Array = np.ones(1)
+    footnote = "Recurring shocks: the second-order solution."
 
-    def __init__(self, solver: Solver, equilibrium: Equilibrium, welfare: Welfare) -> None:
-        self.solver, self.equilibrium, structure = solver, equilibrium, equilibrium.structure
+    def __init__(self, compiled: CompiledModel, dynamics: Perturbation, curved: Callable[[], Perturbation]) -> None:
+        """`curved` gives the second-order solution, which only recurring shocks need."""
+        structure, steady, welfare = compiled.structure, dynamics.steady, compiled.structure.welfare
+        assert welfare is not None
+        self.dynamics, self._curved = dynamics, cache(curved)
         self.index = structure.variables.index(welfare.value)
         rows = valuation(welfare, structure.equations, structure.unknowns)
-        jacobian = static_jacobian(solver.compiled, equilibrium.steady)[0][list(rows.values())]
+        jacobian = static_slopes(compiled, steady).jacobian[list(rows.values())]
         goods = [structure.levels.index(name) for name in welfare.consumption]
         scales = [
-            1.0 if structure.linear or name in structure.logs else equilibrium.steady.by_name[name]
-            for name in welfare.consumption
+            1.0 if structure.linear or name in structure.logs else steady.by_name[name] for name in welfare.consumption
         ]
         own = jacobian[:, [structure.levels.index(name) for name in rows]]
-        self.marginal = float(np.linalg.lstsq(own, -jacobian[:, goods] @ scales, rcond=None)[0][0])
+        heights = equilibrate(own)[0][:, None]
+        self.marginal = float(least_step(own * heights, -(jacobian[:, goods] @ scales)[:, None] * heights)[0][0, 0])
         if not self.marginal > 0:
             raise no_marginal_value(welfare)
 
     def after(self, impulse: Array) -> Array:
-        dynamics = self.equilibrium.dynamics
-        assert isinstance(dynamics, Perturbation)
-        return np.array([dynamics.rule.impact[self.index] @ impulse / self.marginal])
-
-    @cached_property
-    def _curved(self) -> Perturbation:
-        dynamics = (
-            self.equilibrium if self.equilibrium.order > 1 else self.solver.second_order(self.equilibrium)
-        ).dynamics
-        assert isinstance(dynamics, Perturbation)
-        return dynamics
+        return np.array([self.dynamics.rule.impact[self.index] @ impulse / self.marginal])
 
     def recurring(self) -> Array:
         """From the steady state, with shocks from the next period on."""
-        assert self._curved.second is not None
-        return np.array([self._curved.second.risk[self.index] / self.marginal])
+        second = self._curved().second
+        assert second is not None
+        return np.array([second.risk[self.index] / self.marginal])
 
     def unconditional(self) -> Array | None:
-        return np.array(
-            [
-                (self._curved.moments(None, 1).mean[self.index] - self.equilibrium.steady.levels[self.index])
-                / self.marginal
-            ]
-        )
+        shift = self._curved().moments(None, 1).mean[self.index] - self.dynamics.steady.levels[self.index]
+        return np.array([shift / self.marginal])

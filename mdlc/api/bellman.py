@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NoReturn, Self
@@ -17,25 +17,15 @@ from mdlc.api.paths import Path, panel_title
 from mdlc.api.result import Names, Result, require_count, require_sample, select
 from mdlc.api.solution import LAGS, Sections
 from mdlc.arrays import Array
-from mdlc.errors import UsageError, counted, emit
-from mdlc.model.script import Script
+from mdlc.errors import UsageError, counted
 from mdlc.model.structure import Structure
 from mdlc.report import plain
 from mdlc.report.figures import Line, Panel
 from mdlc.report.table import Cell, Table
-from mdlc.solvers.bellman import Programme, build_programme, solve_bellman
+from mdlc.solvers.bellman import Programme
 from mdlc.solvers.grids import build_process
 
 _MOST_LINES = 6
-
-
-def solve_bellman_model(structure: Structure, pinned: Mapping[str, float], backend: str) -> "BellmanSolution":
-    setting = Script(structure, pinned).follow(structure.script).setting()
-    emit(setting.notes)
-    with limits.deep_recursion():
-        long_run = LongRun(solve_bellman(build_programme(setting), backend))
-        long_run.warn_of_caveats()
-    return BellmanSolution(long_run)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,12 +1,11 @@
 """Checking a model file: every error and warning that solving it would give, as data."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from mdlc.api.result import Result
-from mdlc.errors import Diagnostic, MdlcError, ModelFileError, ModelWarning, UsageError, counted, emit
+from mdlc.errors import Diagnostic, MdlcError, ModelFileError, UsageError, collected, counted, emit
 from mdlc.model import reading
 from mdlc.syntax.tree import Foreign
 
@@ -48,28 +47,28 @@ def check_model(load: Callable[[], "Model"]) -> Check:
     """`load` gives a model that has not been read yet, so that its warnings are still to come."""
     errors: tuple[Diagnostic, ...] = ()
     status = 0
-    with warnings.catch_warnings(record=True) as raised:
-        warnings.simplefilter("always", ModelWarning)
+    with collected() as notes:
         try:
             _exercise(load())
         except UsageError:
             raise
         except MdlcError as error:
             errors, status = error.diagnostics, error.exit_status
-    notes = [warning.message.diagnostic for warning in raised if isinstance(warning.message, ModelWarning)]
     return Check(tuple(dict.fromkeys([*notes, *errors])), status)
 
 
 def _exercise(model: "Model") -> None:
     is_deterministic = False
     if model.structure.stop is None and not model.structure.bellman:
-        is_deterministic = reading.read_structure(model.source, reading.DETERMINISTIC).stop is not None
+        is_deterministic = (
+            reading.read_structure(model.source, reading.DETERMINISTIC, model._neighbours).stop is not None
+        )
     if is_deterministic:
         model.transition()
     else:
         model.solve().to_dict()
     try:
-        whole = reading.read_structure(model.source, reading.WHOLE_FILE)
+        whole = reading.read_structure(model.source, reading.WHOLE_FILE, model._neighbours)
     except ModelFileError as error:
         emit(
             found._replace(severity="warning", message=f"'mdlc run' would stop: {found.message}")

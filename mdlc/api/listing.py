@@ -2,30 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from mdlc import limits
-from mdlc.codegen.compiled import compile_model
 from mdlc.errors import MdlcError, warn
-from mdlc.model.leads import isolate_distant_leads
 from mdlc.model.script import Script
-from mdlc.model.structure import Structure
 from mdlc.report import latex
 
 if TYPE_CHECKING:
     from mdlc.api.model import Model
-
-
-def generated_code(structure: Structure, order: int) -> str:
-    if structure.bellman:
-        from mdlc.codegen.bellman import bellman_module
-
-        return bellman_module(structure).text
-    if structure.households:
-        from mdlc.households.compiler import household_module
-
-        modules = [household_module(structure, block).text for block in structure.households]
-        return "\n\n".join([compile_model(structure).text, *modules])
-    with limits.deep_recursion():
-        return compile_model(isolate_distant_leads(structure) if order > 1 else structure, order).text
 
 
 def latex_document(model: "Model", standalone: bool) -> str:

@@ -9,14 +9,16 @@ from pathlib import Path as FilePath
 from typing import TYPE_CHECKING, Any
 
 from mdlc import limits
-from mdlc.analysis.equilibrium import HORIZON, Equilibrium, Solver, solver_for
+from mdlc.analysis.equilibrium import HORIZON, Equilibrium, Method
 from mdlc.api.paths import Path
 from mdlc.api.result import Names, require_count
 from mdlc.api.shipped import find_model
 from mdlc.api.solution import Solution
 from mdlc.codegen.modules import uses_numba
 from mdlc.errors import UsageError, emit, listing, note, unknown_choice, warn
+from mdlc.methods.choose import local_method_for, method_for
 from mdlc.model import reading
+from mdlc.model.neighbours import Neighbours
 from mdlc.model.options import number_option, read_options
 from mdlc.model.structure import Structure
 from mdlc.syntax import tree
@@ -69,14 +71,19 @@ class Model:
     def with_parameters(self, /, **values: float) -> "Model":
         """The model with these values wherever the file assigns them. Nothing is compiled again."""
         uses_numba(self.backend, hot=False)
+        self._neighbours  # noqa: B018 - fixes their folder, whatever the working directory is later
         for name, value in values.items():
             if isinstance(value, str) or not hasattr(value, "__float__") or math.isnan(value):
                 raise UsageError(f"the value of '{name}' must be a number, not {value!r}")
         return replace(self, pinned={**self.pinned, **{name: float(value) for name, value in values.items()}})
 
+    @property
+    def _neighbours(self) -> Neighbours:
+        return self._shared.setdefault("neighbours", Neighbours(self.source))
+
     def _read(self, stop_at: tuple[str, ...]) -> Structure:
         if stop_at not in self._shared:
-            self._shared[stop_at] = reading.read_structure(self.source, stop_at)
+            self._shared[stop_at] = reading.read_structure(self.source, stop_at, self._neighbours)
             emit(self._shared[stop_at].notes)
         require_settable(self._shared[stop_at], self.pinned)
         return self._shared[stop_at]
@@ -86,11 +93,11 @@ class Model:
         """The checked model as `solve` reads it."""
         return self._read(reading.STOCHASTIC)
 
-    def _solver(self, structure: Structure, horizon: int) -> Solver:
+    def _method(self, horizon: int = HORIZON) -> Method[Any]:
         require_count("the horizon", horizon, limits.HORIZON, least=20)
-        if (structure, horizon) not in self._shared:
-            self._shared[structure, horizon] = solver_for(structure, self.backend, horizon)
-        return self._shared[structure, horizon]
+        if (self.structure, horizon) not in self._shared:
+            self._shared[self.structure, horizon] = method_for(self.structure, self.backend, horizon)
+        return self._shared[self.structure, horizon]
 
     def solve(self, order: int | None = None, horizon: int = HORIZON) -> Any:
         """The steady state, portfolio and dynamics, at the file's first `stoch_simul` or at its end.
@@ -98,21 +105,17 @@ class Model:
         The order is that command's, else 1. `horizon` is the length of the sequence-space Jacobians of a model with
         households. The result is a `Solution`, or a `BellmanSolution` for a `bellman` block.
         """
-        order = self.order(order)
-        if self.structure.bellman:
-            from mdlc.api.bellman import solve_bellman_model
-
-            return solve_bellman_model(self.structure, self.pinned, self.backend)
-        return as_solution(self._solver(self.structure, horizon).solve(self.pinned, order))
+        order, method = self.order(order), self._method(horizon)
+        return as_solution(method.solve(method.follow(self.pinned), order))
 
     def order(self, asked: int | None = None) -> int:
         """The order at which `solve` works."""
-        structure, command = self.structure, self.structure.stop
+        method, command = self._method(), self.structure.stop
         if asked not in (None, 1, HIGHEST_ORDER):
             raise UsageError(f"the order must be 1 or {HIGHEST_ORDER}, not {asked}")
-        if asked == 2 and (structure.households or structure.bellman):
-            what = "A bellman block is solved globally" if structure.bellman else "Households are solved to first order"
-            raise UsageError("order 2 is not available for this model", hint=f"{what}. Drop --order 2.")
+        if asked not in (None, *method.orders):
+            hint = f"{method.why_no_other_order}. Drop --order {asked}."
+            raise UsageError(f"order {asked} is not available for this model", hint=hint)
         if command is None:
             return asked or 1
         options = read_options(command)
@@ -121,7 +124,7 @@ class Model:
             note(f"only 'mdlc run' uses the {listing(unused)} of stoch_simul on line {command.at.line}")
         self._shared["told"] = True
         order = asked or max(1, number_option(options, "order", 1, command.at))
-        highest = 1 if structure.households else HIGHEST_ORDER
+        highest = max(method.orders)
         if order > highest:
             warn(
                 f"order {order} is not available, so the model is solved at order {highest}",
@@ -138,8 +141,9 @@ class Model:
 
         if periods is not None:
             require_count("the number of periods", periods, limits.PERIODS)
-        solver = self._solver(self._read(reading.DETERMINISTIC), horizon)
-        return as_path(solve_transition(solver, self.pinned, None, periods, shock, size))
+        require_count("the horizon", horizon, limits.HORIZON, least=20)
+        method = local_method_for(self._read(reading.DETERMINISTIC), self.backend, horizon)
+        return as_path(solve_transition(method, self.pinned, None, periods, shock, size))
 
     def run(
         self, out: str | os.PathLike[str] | None = None, seed: int = 0, show: Callable[..., None] | None = None
@@ -181,9 +185,7 @@ class Model:
 
     def code(self, order: int = HIGHEST_ORDER) -> str:
         """The generated modules, as text."""
-        from mdlc.api.listing import generated_code
-
-        return generated_code(self.structure, order)
+        return self._method().code(order)
 
     def latex(self, standalone: bool = True) -> str:
         """The equations, the symbols and the calibration, as a LaTeX document or as a fragment to input."""
@@ -192,12 +194,18 @@ class Model:
         return latex_document(self, standalone)
 
 
-def as_solution(equilibrium: Equilibrium) -> Solution:
-    if equilibrium.structure.households:
+def as_solution(found: Any) -> Any:
+    """The result of a method as its class of solution. This is where its warnings reach the user."""
+    emit(found.warnings)
+    if not isinstance(found, Equilibrium):
+        from mdlc.api.bellman import BellmanSolution
+
+        return BellmanSolution(found)
+    if found.structure.households:
         from mdlc.api.households import HouseholdSolution
 
-        return HouseholdSolution(equilibrium)
-    return Solution(equilibrium)
+        return HouseholdSolution(found)
+    return Solution(found)
 
 
 def require_settable(structure: Structure, names: Iterable[str]) -> None:

@@ -16,6 +16,8 @@ from mdlc.report.path_tables import Series, path_table
 from mdlc.report.solution_tables import described, long_name, places
 from mdlc.report.table import Cell, Table, sparkline
 
+_ROUNDING = 1e-11  # relative to the largest movement
+
 
 def require_finite(values: Array, variables: Sequence[str], what: str) -> None:
     if not np.isfinite(values).all():
@@ -27,9 +29,14 @@ def panel_title(structure: Structure, name: str) -> str:
     return long_name(structure, name) or name
 
 
-def without_noise(values: Array, reference: Array) -> Array:
+def noise_floors(values: Array, variables: Sequence[str], natural_units: Array) -> dict[str, float]:
+    """For each variable, along the last axis, the size below which a movement is rounding error."""
+    return dict(zip(variables, (_ROUNDING * natural_units * np.abs(values / natural_units).max(initial=0.0)).tolist()))
+
+
+def without_noise(values: Array, floor: float) -> Array:
     """Rounding error, which a chart would magnify to full height, set to zero."""
-    return np.where(np.abs(values) > 1e-11 * np.abs(reference).max(initial=0.0), values, 0.0)
+    return np.where(np.abs(values) > floor, values, 0.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +55,7 @@ class Responses(Result):
     order: int
     structure: Structure
     unit_choice: str = "auto"
+    _floors: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # of rounding error, by shock and variable
     _index_columns = 2
 
     def __getitem__(self, key: str | tuple[str, str]) -> Array:
@@ -70,8 +78,11 @@ class Responses(Result):
     def shown(self, shock: str) -> dict[str, Array]:
         """Each variable's path after one shock, in the unit that tables and figures use."""
         values = self.values[self.shocks.index(shock)]
-        clean = without_noise(values, np.append(values, self.sizes[shock]))
-        return {name: clean[:, j] * unit.factor for j, (name, unit) in enumerate(self.units().items())}
+        floors = self._floors.get(shock, {})
+        return {
+            name: without_noise(path, floors.get(name, 0.0)) * unit.factor
+            for path, (name, unit) in zip(values.T, self.units().items())
+        }
 
     def heading(self, shock: str) -> str:
         about = f" ({name})" if (name := long_name(self.structure, shock)) else ""
@@ -133,6 +144,7 @@ class Path(Result):
     structure: Structure
     details: Mapping[str, Any] = field(default_factory=dict)
     is_random: bool = False
+    _floors: Mapping[str, float] = field(default_factory=dict)  # of rounding error, by variable
 
     def __getitem__(self, name: str) -> Array:
         select([*self.variables, *self.exogenous], name)
@@ -144,7 +156,8 @@ class Path(Result):
         return replace(self, variables=chosen, values=np.column_stack([self[name] for name in chosen]))
 
     def _moves(self, name: str) -> Array:
-        return without_noise(self[name] - self.baseline[name], self.values)
+        floor = max(self._floors.get(name, 0.0), _ROUNDING * np.abs(self[name]).max())
+        return without_noise(self[name] - self.baseline[name], floor)
 
     def tables(self, width: int = 100) -> list[Table]:
         if not self.is_random:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from mdlc import limits
-from mdlc.analysis.equilibrium import solver_for
+from mdlc.analysis.equilibrium import Equilibrium
 from mdlc.api.paths import Path
 from mdlc.api.result import Result, render
 from mdlc.api.stoch_simul import Step, stoch_simul
 from mdlc.errors import Diagnostic, MdlcError, ModelFileError, SolutionError, UsageError, caution, emit, note, warn
 from mdlc.files import write_result
+from mdlc.methods.choose import local_method_for
 from mdlc.model import foreign
 from mdlc.model.script import Script
 from mdlc.model.structure import Structure
@@ -82,7 +83,9 @@ class _Runner:
         self, structure: Structure, pinned: Mapping[str, float], backend: str, folder: FilePath | None, seed: int
     ):
         self.structure, self.folder, self.seed = structure, folder, seed
-        self.solver = solver_for(structure, backend)
+        self.method = local_method_for(structure, backend)
+        self.last: Equilibrium | None = None
+        self.steps_before_last = 0
         self.script = Script(structure, pinned)
         self.stem = FilePath(structure.source.path).stem
         self.steps: list[Step] = []
@@ -90,6 +93,19 @@ class _Runner:
         self.files: list[FilePath] = []
         self.path: Path | None = None
         self.failed_check: SolutionError | None = None
+
+    @property
+    def near(self) -> Equilibrium | None:
+        """The last solution, if starting from it is worth it, or if only commands have come since."""
+        if self.last is None or self.method.wants_near:
+            return self.last
+        since = self.script.steps[self.steps_before_last :]
+        return self.last if all(isinstance(step, tree.Command) for step in since) else None
+
+    def solve(self, order: int = 1) -> Equilibrium:
+        self.last = self.method.solve(self.script.setting(), order, self.near)
+        self.steps_before_last = len(self.script.steps)
+        return self.last
 
     def take(self, statement: tree.Statement) -> Step | None:
         if not isinstance(statement, tree.Command | tree.Foreign):
@@ -129,9 +145,9 @@ class _Runner:
         line = command.at.line
         match command.name:
             case "stoch_simul":
-                return stoch_simul(self.solver, self.script.setting(), command, self.seed)
+                return stoch_simul(self.solve, self.method.orders, self.script.setting(), command, self.seed)
             case "steady":
-                steady = self.solver.steady_state(self.script.setting())
+                steady = self.method.steady_state(self.script.setting(), self.near)
                 self.script.follow([steady.as_step()])
                 values = {name: steady.by_name[name] for name in self.structure.variables}
                 saved = {"steady_state": mat_file.column(list(values.values()))}
@@ -159,7 +175,7 @@ class _Runner:
         return None
 
     def _residuals(self, line: int) -> Step:
-        problem = StaticSystem(self.solver.compiled, self.script.setting(), calibrate=False)
+        problem = StaticSystem(self.method.compiled, self.script.setting(), calibrate=False)
         start = problem.start({})[0]
         require_inputs(problem, start)
         values = problem.residuals(start)[: len(self.structure.variables)]
@@ -171,7 +187,7 @@ class _Runner:
         from mdlc.api.model import as_solution
 
         try:
-            solution = as_solution(self.solver.solve_at(self.script.setting()))
+            solution = as_solution(self.solve())
         except SolutionError as error:
             self.failed_check, reason = error, error.reason
             warn(f"{command.name}: {reason}", command.at)
@@ -185,7 +201,7 @@ class _Runner:
         tables: list[Table | str] = [f"{command.name.upper()}: {solution.verdict()}"]
         content = {"unique": True}
         if command.name == "check" and not self.structure.households:
-            rule = solution.perturbation().rule
+            rule = solution.perturbation().first.rule
             tables, content = (
                 [dynare_tables.eigenvalues(rule)],
                 content | {"moduli": plain.numbers(np.abs(dynare_tables.roots_of(rule)))},
@@ -198,7 +214,7 @@ class _Runner:
         from mdlc.analysis.foresight import solve_transition
         from mdlc.api.transition import as_path
 
-        transition = solve_transition(self.solver, self.script.pinned, self.script.steps)
+        transition = solve_transition(self.method, self.script.pinned, self.script.steps)
         path, count = as_path(transition), len(self.structure.variables)
         lag, lead = mat_file.margins(self.structure)
         whole = np.vstack([*[transition.initial] * lag, transition.levels, *[transition.terminal] * lead])
@@ -222,9 +238,11 @@ class _Runner:
             note("pass --out DIR to save the LaTeX files")
             return
         setting = self.script.setting()
-        if kind in ("parameter_table", "collect_latex_files") and (structure.closed_form or structure.targets):
+        if kind in ("parameter_table", "collect_latex_files") and (
+            structure.closed_form or structure.targets or structure.portfolio
+        ):
             try:
-                setting = self.solver.steady_state(setting).setting
+                setting = self.method.steady_state(setting, self.near).setting
             except MdlcError:
                 note("the parameter table has only the values assigned so far", command.at)
         values = setting.parameter_values()

@@ -14,7 +14,7 @@ from mdlc.analysis import impulses
 from mdlc.analysis.dynamics import Perturbation
 from mdlc.analysis.equilibrium import Equilibrium
 from mdlc.api.moments import Moments
-from mdlc.api.paths import Path, Responses, require_finite
+from mdlc.api.paths import Path, Responses, noise_floors, require_finite
 from mdlc.api.result import Names, Result, as_names, require_count, require_sample, select
 from mdlc.errors import UsageError, counted
 from mdlc.model.structure import Structure
@@ -106,8 +106,10 @@ class Solution(Result):
             values = self.equilibrium.dynamics.responses(innovations, periods)
         require_finite(values, structure.variables, "response")
         sizes = {name: float(row[structure.shocks.index(name)]) for name, row in zip(shocks, innovations)}
+        names, units = structure.variables, self.equilibrium.dynamics.units
+        floors = {shock: noise_floors(paths, names, units) for shock, paths in zip(shocks, values)}
         responses = Responses(
-            shocks, structure.variables, values, sizes, self.steady_state, self.parameters, self.order, structure
+            shocks, names, values, sizes, self.steady_state, self.parameters, self.order, structure, _floors=floors
         )
         return responses.select(self.chosen, self.unit_choice)
 
@@ -123,9 +125,9 @@ class Solution(Result):
         exogenous = {name: steady.by_name[name] + innovations[drop:, k] for k, name in enumerate(structure.shocks)}
         title = f"Simulation of {counted(periods, 'period')}, seed {seed}" + ", at second order" * (self.order > 1)
         details = {"order": self.order, "seed": seed, "steady_state": self.steady_state}
-        return Path(title, structure.variables, values, exogenous, steady.by_name, structure, details, True).select(
-            self.chosen
-        )
+        floors = noise_floors(values, structure.variables, self.equilibrium.dynamics.units)
+        path = Path(title, structure.variables, values, exogenous, steady.by_name, structure, details, True, floors)
+        return path.select(self.chosen)
 
     def decompose(
         self, variable: str, shock: Names = None, size: float | None = None, periods: int = 40
@@ -205,7 +207,7 @@ class Solution(Result):
         return sections
 
     def _determinacy(self) -> dict[str, Any]:
-        rule = self.perturbation().rule
+        rule = self.perturbation().first.rule
         moduli = np.abs(rule.stable_roots)
         return {
             "unique": True,

@@ -10,7 +10,7 @@ import numpy as np
 from mdlc import limits
 from mdlc.analysis import moments as analysis
 from mdlc.analysis.dynamics import Perturbation
-from mdlc.analysis.equilibrium import Solver
+from mdlc.analysis.equilibrium import Equilibrium
 from mdlc.analysis.loglinear import in_logs
 from mdlc.api.moments import Moments
 from mdlc.api.paths import Path, Responses
@@ -42,8 +42,10 @@ class Step:
     omitted: Sequence[Diagnostic] = ()
 
 
-def stoch_simul(solver: Solver, setting: Setting, command: Command, seed: int) -> Step:
-    work = _StochSimul(solver, setting, command, seed)
+def stoch_simul(
+    solve: Callable[[int], Equilibrium], orders: tuple[int, ...], setting: Setting, command: Command, seed: int
+) -> Step:
+    work = _StochSimul(solve, orders, setting, command, seed)
     results: dict[str, Result] = {"irfs": work.responses} if work.responses else {}
     results |= {"moments": Moments(work.moments, work.names, setting.structure)} if work.moments else {}
     results |= {"simulation": work.path} if work.path else {}
@@ -58,13 +60,20 @@ def _one_shock(responses: Responses, shock: str) -> Responses:
 
 
 class _StochSimul:
-    def __init__(self, solver: Solver, setting: Setting, command: Command, seed: int) -> None:
+    def __init__(
+        self,
+        solve: Callable[[int], Equilibrium],
+        orders: tuple[int, ...],
+        setting: Setting,
+        command: Command,
+        seed: int,
+    ) -> None:
         from mdlc.api.model import as_solution
 
         self.options, self.at, self.seed, self.structure = setting.options, command.at, seed, setting.structure
         self.omitted: list[Diagnostic] = []
         self.names = self._known([name.name for name in command.names], self.structure.variables, "variable")
-        highest = 1 if self.structure.households else 2
+        highest = max(orders)
         order = max(1, self.number("order", highest))
         order = 1 if self.structure.linear or self.on("linear") else order
         if order > highest:
@@ -73,7 +82,7 @@ class _StochSimul:
             self.omitted.append(
                 caution(f"mdlc does not support '{name}', so it gives no moments", self.at, severity="error")
             )
-        equilibrium = solver.solve_at(setting, min(order, highest))
+        equilibrium = solve(min(order, highest))
         self.levels = equilibrium.steady
         self.solution = as_solution(in_logs(equilibrium, self.at) if self.on("loglinear") else equilibrium)
         self.dynamics = self.solution.equilibrium.dynamics
@@ -140,7 +149,7 @@ class _StochSimul:
             return None
         lags, dynamics = max(1, self.number("ar", 5, limits.SHIFT)), self.dynamics
         if self.sample is not None:
-            return analysis.sample_moments(self.structure.variables, self.sample, lags, self.hp_filter)
+            return analysis.sample_moments(self.structure.variables, self.sample, lags, self.hp_filter, dynamics.units)
         if isinstance(dynamics, Perturbation) and dynamics.second and self.on("pruning"):
             if not self.hp_filter and dynamics.state_space.powers:
                 return dynamics.moments(None, lags, pruned_variance=True)
@@ -157,8 +166,9 @@ class _StochSimul:
             raise ModelFileError(f"the horizons of {name} start at 1", self.at)
         if not horizons or self.on("nomoments"):
             return {}
-        linear = replace(self.dynamics, second=None) if isinstance(self.dynamics, Perturbation) else self.dynamics
-        parts = np.cumsum(linear.responses(cholesky(self.covariance).T, max(horizons)) ** 2, axis=1)
+        linear = replace(self.dynamics, curved=None) if isinstance(self.dynamics, Perturbation) else self.dynamics
+        responses = linear.responses(cholesky(self.covariance).T, max(horizons)) / linear.units
+        parts = np.cumsum(responses**2, axis=1)
         parts[parts < 1e-26 * parts.max(initial=0.0)] = 0.0
         return {horizon: analysis.shares(parts[:, horizon - 1].T) for horizon in horizons}
 

@@ -154,7 +154,10 @@ def run_sweep(
     paths = tuple(full_path(structure, name) for name in as_names(report)) or default_report(structure)
     options = (model.pinned, paths, model.order(order), hp_filter, horizon)
     identity = hashlib.sha256(repr((model.source.text, sorted(model.pinned.items()), options[1:])).encode()).hexdigest()
-    job = SweepJob(structure, *options, model.backend, f"{identity} {os.urandom(8).hex()}")
+    structure.neighbours.close()
+    job = SweepJob(
+        model.source, structure.neighbours, points[0], *options, model.backend, f"{identity} {os.urandom(8).hex()}"
+    )
     journal = sweep_log.SweepLog(Path(out), points, identity) if out is not None else None
     columns, done = journal.read(paths, resume, job) if journal else ([], [])
     finished = {outcome.number for outcome in done}

@@ -1,21 +1,32 @@
 """What a sweep does at one point: solve the model, and pick the numbers to report."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
-from mdlc.analysis.equilibrium import Solver, solver_for
-from mdlc.errors import UsageError, unknown_choice
+from mdlc.analysis.equilibrium import Method
+from mdlc.errors import Diagnostic, MdlcError, UsageError, collected, emit, unknown_choice
+from mdlc.methods.choose import method_for
+from mdlc.model import reading
+from mdlc.model.neighbours import Neighbours
 from mdlc.model.structure import Structure
 from mdlc.report import plain
+from mdlc.syntax.source import Source
 
 
 @dataclass(frozen=True, eq=False)
 class SweepJob:
-    """It carries the checked model, so a worker reads no file, and compiles it once."""
+    """It carries the model's text and its MATLAB files, so a worker reads none of the user's, and compiles once.
 
-    structure: Structure
+    A point is solved as `mdlc solve` would solve it. Only if the method `wants_near` does it start from another
+    solution, and then always from that at the `anchor`. So a row depends on no other row, and on no worker.
+    """
+
+    source: Source
+    neighbours: Neighbours
+    anchor: Mapping[str, float]
     pinned: Mapping[str, float]
     report: tuple[str, ...]
     order: int
@@ -24,25 +35,33 @@ class SweepJob:
     backend: str
     token: str
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_solver"}
+    def __getstate__(self) -> dict[str, object]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
-    def _solver(self) -> Solver:
-        solver = solver_for(self.structure, self.backend, self.horizon, suggest=False)
-        solver.continues = True
-        return solver
+    def _method(self) -> Method[Any]:
+        structure = reading.read_structure(self.source, reading.STOCHASTIC, self.neighbours)
+        return method_for(structure, self.backend, self.horizon, advise=False)
+
+    def _solve(self, point: Mapping[str, float], near: Any) -> Any:
+        return self._method.solve(self._method.follow({**self.pinned, **point}, None, near), self.order, near)
+
+    @cached_property
+    def _at_anchor(self) -> tuple[Any, list[Diagnostic]]:
+        """The solution there, if it is wanted and exists, and the warnings on the way to it."""
+        with suppress(MdlcError), collected() as notes:
+            return self._solve(self.anchor, None) if self._method.wants_near else None, notes
+        return None, []
 
     def __call__(self, point: Mapping[str, float]) -> dict[str, Any]:
         from mdlc.api.model import as_solution
 
-        pinned = {**self.pinned, **point}
-        if self.structure.bellman:
-            from mdlc.api.bellman import solve_bellman_model
-
-            solution: Any = solve_bellman_model(self.structure, pinned, self.backend)
+        near, notes = self._at_anchor
+        if near is not None and point == self.anchor:
+            emit(notes)
+            solution = as_solution(near)
         else:
-            solution = as_solution(self._solver.solve(pinned, self.order))
+            solution = as_solution(self._solve(point, near))
         sections = solution.select(hp_filter=self.hp_filter).sections(self.report)
         computed: dict[str, Any] = {}
         values: dict[str, Any] = {}

@@ -95,7 +95,7 @@ class SweepLog:
 
 
 def _agree(saved: Mapping[str, Any], fresh: Mapping[str, Any]) -> bool:
-    """Equal but for the rounding that comes of starting from another neighbour."""
+    """Equal but for rounding, which may differ between machines and releases."""
 
     def close(old: Any, new: Any) -> bool:
         numbers = isinstance(old, float) and isinstance(new, float)

@@ -3,24 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mdlc import limits
 from mdlc.analysis import impulses
-from mdlc.analysis.dynamics import Perturbation
 from mdlc.analysis.equilibrium import Equilibrium
-from mdlc.analysis.welfare import RepresentativeWelfare
+from mdlc.analysis.equilibrium import Gains as GainsByGroup
 from mdlc.api.result import Records, Result
-from mdlc.errors import ModelFileError, UsageError, note
+from mdlc.errors import ModelFileError, note
 from mdlc.report import plain
 from mdlc.report.figures import Line, Panel
 from mdlc.report.table import Cell, Table
 
-if TYPE_CHECKING:
-    from mdlc.analysis.household_welfare import HouseholdWelfare
-
+_PORTFOLIO = (
+    "Gains start from the optimal holdings, swapped at riskless prices. "
+    "They leave out the premium that investors would pay each other to get there."
+)
 Gains = dict[str, float]
 
 
@@ -38,17 +38,11 @@ class Welfare(Result):
             raise ModelFileError("the file has no welfare block", self.equilibrium.structure.source, hint)
 
     @cached_property
-    def _analysis(self) -> "RepresentativeWelfare | HouseholdWelfare":
-        equilibrium, welfare = self.equilibrium, self.equilibrium.structure.welfare
-        assert welfare is not None and equilibrium.solver is not None
+    def _analysis(self) -> GainsByGroup:
+        if self.equilibrium.structure.portfolio:
+            note("welfare starts from the optimal holdings, swapped at riskless prices")
         with limits.deep_recursion(), np.errstate(all="ignore"):
-            if isinstance(equilibrium.dynamics, Perturbation):
-                return RepresentativeWelfare(equilibrium.solver, equilibrium, welfare)
-            if not welfare.dimension:
-                raise UsageError("in a model with households, the welfare block must name a household's value")
-            from mdlc.analysis.household_welfare import HouseholdWelfare
-
-            return HouseholdWelfare(equilibrium.dynamics, welfare)  # type: ignore[arg-type]
+            return self.equilibrium.method.gains(self.equilibrium)
 
     def _by_group(self, values: Any) -> Gains:
         return dict(zip(self._analysis.groups, values.tolist()))
@@ -68,11 +62,7 @@ class Welfare(Result):
     def recurring(self) -> Gains:
         """The gain, to second order, from all shocks striking in every period after this one, rather than none."""
         with np.errstate(all="ignore"):
-            gains = self._analysis.recurring()
-        if self.equilibrium.structure.households:
-            lacking = "it is not available with households' portfolios"
-            note(f"welfare under recurring shocks: {lacking if np.isnan(gains[0]) else 'prices are of first order'}")
-        return self._by_group(gains)
+            return self._by_group(self._analysis.recurring())
 
     @cached_property
     def unconditional(self) -> Gains:
@@ -112,7 +102,9 @@ class Welfare(Result):
     def tables(self, width: int = 100) -> list[Table]:
         header, rows = self._records()
         body: list[list[Cell]] = [[group, *(100 * float(value or 0) for value in values)] for group, *values in rows]
-        footnote = f"After a shock: first order, from the steady state. {self._analysis.method}"
+        footnote = f"After a shock: first order, from the steady state. {self._analysis.footnote}"
+        if self.equilibrium.structure.portfolio:
+            footnote += f" {_PORTFOLIO}"
         return [
             Table(
                 "Welfare gains, in per cent of consumption", ["", "% of people", *header[2:]], body, footnote=footnote

@@ -9,6 +9,7 @@ and no expression grows deep or wide enough to make the cost more than linear.
 import importlib
 import math
 import os
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
@@ -23,6 +24,8 @@ Term = Any  # an expression of the engine
 _LARGEST_TERM = 24  # in leaves
 _WIDEST_SUM = 50  # terms on one line: Python's compiler recurses once for each
 _SMALL_POWERS = (2.0, 3.0, 4.0, -1.0, -2.0)
+_INVERSE_POWER = re.compile(r"\b([tuvpw][\d_]+)\*\*\(-(\d+)\)")  # of a symbol
+_NEGATIVE_POWER = re.compile(r"\*\*\(-(\d+)\)")
 
 
 def engine_name() -> str:
@@ -228,4 +231,10 @@ class Program:
         return f"{symbol} = {function}({', '.join(args)})" if function else f"{symbol} = {args[0]}"
 
     def code(self, term: Term) -> str:
-        return f"{term}.0" if term.is_Integer else str(term)
+        """Under numba, a negative whole power of zero raises an exception, where a division gives infinity."""
+        if term.is_Integer:
+            return f"{term}.0"
+        text = str(term)
+        if "**(-" in text:
+            text = _NEGATIVE_POWER.sub(r"**(-\1.0)", _INVERSE_POWER.sub(r"(1.0/\1**\2)", text)).replace("**1)", ")")
+        return text

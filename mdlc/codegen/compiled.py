@@ -25,6 +25,9 @@ class CompiledModel:
     def residuals(self, slots: Array, parameters: Array) -> Array:
         return self._call(self.module.residuals, self.layout.size, slots, parameters)
 
+    def terms(self, slots: Array, parameters: Array) -> Array:
+        return self._call(self.module.terms, self.layout.size, slots, parameters)
+
     def jacobian(self, slots: Array, parameters: Array) -> Array:
         return self._call(self.module.jacobian, len(self.layout.jacobian_rows), slots, parameters)
 
@@ -51,6 +54,6 @@ def compile_model(structure: Structure, order: int = 1, backend: str = "auto") -
 
         return generate(structure, order)
 
-    source = modules.generated(f"aggregate {order} {structure.digest}", write)
+    source = modules.generated(structure, f"aggregate {order}", write)
     numba = modules.uses_numba(backend, hot=False)
     return CompiledModel(structure, source.description, source.text, modules.instantiate(source, numba), numba)

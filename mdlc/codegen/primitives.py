@@ -1,8 +1,8 @@
 """What generated code imports. Each function works under numba, and on arrays unless it says otherwise."""
 
+from builtins import abs
 from typing import Any
 
-from numpy import absolute as abs
 from numpy import (
     acos,
     acosh,

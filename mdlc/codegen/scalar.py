@@ -17,7 +17,9 @@ class ScalarProgram(Program):
         if step.function == "^":
             return f"{symbol} = power({args[0]}, {args[1]})"
         if step.function == "scaled_power":
-            return f"{symbol} = {args[0]}*power({args[1]}, {args[2]}) if {args[0]} != 0.0 else 0.0"
+            # A root of zero, such as hours at a wage of zero, stays zero: its infinite slope meets a factor of zero.
+            moves = f"{args[0]} != 0.0 and ({args[1]} != 0.0 or {args[2]} >= 0.0)"
+            return f"{symbol} = {args[0]}*power({args[1]}, {args[2]}) if {moves} else 0.0"
         return super().statement(symbol)
 
 
@@ -78,4 +80,4 @@ class Kernel:
         lines = self.body(outputs, indent)
         before = ["    " + line.lstrip() for line in lines if line.lstrip().startswith("u")]
         inside = [line for line in lines if not line.lstrip().startswith("u")]
-        return [*before, "    for i in range(start, stop):", *wrap(inside)]
+        return [*before, "    for i in range(start, stop):", *(wrap(inside) or ["        pass"])]

@@ -14,6 +14,7 @@ from mdlc.model import expressions as ex
 
 # The first guess keeps one of these shares of the assets above their bound.
 _SHARES_KEPT = (0.9, 0.97, 0.5, 1.0, 0.0)
+_SHARE_OF_HAIR = 0.1
 _OFF_KINKS = 3e-4  # exactly at 0, max(a(-1), 0) and min(a(-1), 0) both have no slope for Newton's method to follow
 
 
@@ -26,6 +27,7 @@ class Backward:
         self.terms, self.tables = np.ones((2, len(plan.core_terms), space.size))
         self.origin = space.assets[0] + _OFF_KINKS
         self.failure = -1  # the grid point at which the last step failed
+        self.failed_guesses: list[int] = []  # those at which the first guesses did
         self._used_curvatures = np.ones(len(plan.core_terms))
         self._cells = np.vstack([np.zeros((2, space.size), int), space.bases])
 
@@ -48,6 +50,8 @@ class Backward:
                 if not np.all(lower <= upper):
                     raise ModelFileError(f"the bounds of '{name}' leave it no value on its grid", bounds.at)
             self.bounds[0, j], self.bounds[1, j] = lower, upper
+        for asset in range(len(space.grids)):  # with wealth in utility, the bottom cannot be chosen either
+            self.bounds[0, asset, list(space.lifted)] += _SHARE_OF_HAIR * space.hair(asset)
         return self
 
     def first_guess(self) -> Array:
@@ -62,6 +66,7 @@ class Backward:
             self.tables[:], self._used_curvatures[:] = 1.0, 1.0
             if self._finish(policies, bounds):
                 return policies
+            self.failed_guesses.append(self.failure)
         raise self.infeasible(policies)
 
     def step(self, policies: Array) -> bool:

@@ -6,15 +6,14 @@ from mdlc.arrays import Array
 from mdlc.errors import ModelFileError, SolutionError, warn
 from mdlc.households.block import Scope
 from mdlc.households.expectations import table_name
-from mdlc.households.linearization import expectation_scope
 from mdlc.households.space import Space
-from mdlc.households.stationary import Stationary
+from mdlc.households.stationary import Stationary, at_points, integrands, weighted
 from mdlc.model import expressions as ex
-from mdlc.model.elementary import COMPARISONS
-from mdlc.syntax.tree import Apply
+from mdlc.model.structure import Definition
 
 # Shares of households at the top of a grid.
 NOTICEABLE, _DIVERGING = 1e-6, 0.05
+_DOMINANT = 0.01  # a share of a mean
 _ON_EDGE = 1e-7  # a bound this near to the end of a grid is at it
 
 
@@ -50,6 +49,7 @@ def require_sound(own: Stationary) -> None:
             message = f"{100 * top:.2g}% of the {block.name} are at the top of the grid of '{name}', {grid[-1]:g}"
             warn(f"{message}, which distorts the results", at, "Raise the grid's max.")
     require_bottom(own, bottoms)
+    _require_bounded(own)
     _check_signs(own)
     origin = own.backward.origin.reshape(own.space.shape[0], -1)
     if block.plan.origin and (np.diff(origin) < -1e-6 * (1 + np.abs(origin[:, 1:]))).any():
@@ -59,6 +59,40 @@ def require_sound(own: Stationary) -> None:
             block.source.at,
             hint,
         )
+
+
+def undefined_sum(own: Stationary, total: Definition) -> SolutionError:
+    integrand = own.block.description.integrands[own.block.source.sums.index(total)]
+    values = at_points(own.block, own.space, own.scope, own.policies, own.lottery).evaluator()(integrand)
+    masses = own.mass * ~np.isfinite(values)
+    where = f", as for those at {own.backward.where(int(np.argmax(masses)))}" if masses.any() else ""
+    share = f"{100 * masses.sum():.2g}%" if masses.any() else "some"
+    return SolutionError(
+        f"{total.name} has no finite value: {ex.show(total.value)} is undefined for {share} of the "
+        f"{own.block.name}{where}",
+        total.value.at,
+        "Keep its argument away from zero, as in log(1 + a) or log(max(a, 0.01)).",
+    )
+
+
+def _require_bounded(own: Stationary) -> None:
+    """Where nothing is left to consume, utility is as low as rounding makes it. No result may rest on that."""
+    block, destitute = own.block, own.destitute
+    if not (own.mass * destitute).any():
+        return
+    passive = block.rows(tuple(step.slot[0] for step in block.plan.passive))
+    totals = integrands(block, own.space, own.scope, own.policies, own.lottery)[: len(block.source.sums)]
+    named = [(block.source.variables[row], own.policies[row]) for row in passive]
+    for name, values in [*named, *zip((total.name for total in block.source.sums), totals)]:
+        typical = weighted(np.abs(values), own.mass * ~destitute)
+        if not weighted(np.abs(values), own.mass * destitute) <= _DOMINANT * typical:
+            where = own.backward.where(int(np.argmax(own.mass * destitute)))
+            raise SolutionError(
+                f"{name} is unbounded: the {block.name} at {where} have nothing to consume, "
+                "and the grid puts some there",
+                block.source.at,
+                "Give them a little income, or set the limit and the grid's min a little above the natural limit.",
+            )
 
 
 def require_bottom(own: Stationary, shares: Array) -> None:
@@ -86,25 +120,6 @@ def require_covered(before: Stationary, space: Space) -> None:
                 source.grids[name].at,
                 "Use one grid that covers both steady states, and move the bound alone.",
             )
-
-
-def warn_of_thresholds(own: Stationary) -> None:
-    """A comparison has no derivative at any grid point, so the mass that it counts must move by the lottery alone."""
-    block = own.block
-    roots = list(block.description.integrands[: len(block.source.sums)])
-    for step in reversed(block.plan.passive):
-        roots += [step.value] * (step.slot[0] in ex.names(*roots))
-    for node in ex.nodes(*roots):
-        slots = ex.slots(node) if isinstance(node, Apply) and node.op in (*COMPARISONS, "sign") else []
-        dates = {shift for name, shift in slots if name in block.source.variables}
-        if 0 in dates or (dates and any(slot in block.inputs and slot[1] is not None for slot in slots)):
-            values = np.broadcast_to(expectation_scope(own)[0].evaluator()(node), own.space.size)
-            if own.mass @ (values != values[np.argmax(own.mass)]) > NOTICEABLE:
-                warn(
-                    f"the first-order responses leave out households who cross the threshold {ex.show(node)}",
-                    node.at,
-                    "They count those who cross a constant level of an asset, as in SUM(a > 1) or SUM(a(-1) > 1).",
-                )
 
 
 def _check_signs(own: Stationary) -> None:

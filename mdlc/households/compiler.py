@@ -41,4 +41,4 @@ def household_module(structure: Structure, block: HouseholdBlock) -> modules.Gen
 
         return generate(structure, block)
 
-    return modules.generated(f"households {block.name} {structure.digest}", write)
+    return modules.generated(structure, f"households {block.name}", write)

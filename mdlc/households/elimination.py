@@ -12,6 +12,7 @@ import numpy as np
 from mdlc.arrays import Array
 from mdlc.households import operators as op
 from mdlc.households.operators import Banded, Operator
+from mdlc.solvers.rank import reciprocal
 
 Rows = Mapping[int, Mapping[int, Operator]]  # the operator of each unknown in each equation
 _MOST_GROWTH = 3e3  # of a pivot's inverse times its row
@@ -26,10 +27,14 @@ class _Pivot(NamedTuple):
 
 
 class Factors:
-    def __init__(self, equations: Rows, horizon: int) -> None:
-        """Raises LinAlgError if the system is singular."""
+    def __init__(self, equations: Rows, horizon: int, heights: Array, units: Array) -> None:
+        """Raises LinAlgError if the system is singular. Pivots are judged with each row over its height, in `units`."""
+        self._heights, self._units = 1 / reciprocal(heights), units
         self._pivots: list[_Pivot] = []
-        rows = {row: dict(entries) for row, entries in equations.items()}
+        rows = {
+            row: {column: op.plus(None, entry, units[column] / self._heights[row]) for column, entry in entries.items()}
+            for row, entries in equations.items()
+        }
         refused: dict[tuple[int, int], Operator] = {}
         while pivot := _choose(rows, refused):
             self._pivots.append(pivot)
@@ -49,7 +54,7 @@ class Factors:
 
     def solve(self, targets: Mapping[int, Array]) -> dict[int, Array]:
         """The paths by unknown, for the right sides by equation. Each has a row for each period."""
-        targets, solution = dict(targets), {}
+        targets, solution = {row: target / self._heights[row] for row, target in targets.items()}, {}
         for pivot in self._pivots:
             solution[pivot.column] = op.times(pivot.inverse, targets[pivot.row])
             for row, below in pivot.below.items():
@@ -60,7 +65,7 @@ class Factors:
         for pivot in reversed(self._pivots):
             for column, entry in pivot.rest.items():
                 solution[pivot.column] = solution[pivot.column] - op.times(entry, solution[column])
-        return solution
+        return {column: path * self._units[column] for column, path in solution.items()}
 
     def _solve_remainder(self, targets: Array) -> Array:
         """An inverse costs three solves, so it is formed once there have been that many."""

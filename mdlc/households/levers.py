@@ -10,9 +10,11 @@ from mdlc.arrays import Array
 from mdlc.errors import SolutionError
 from mdlc.model import expressions as ex
 from mdlc.solvers import steady_diagnosis
-from mdlc.solvers.newton import System, newton
+from mdlc.solvers.newton import Slopes, System, newton
+from mdlc.solvers.rank import least_step
 from mdlc.solvers.search import find_root
-from mdlc.solvers.static_system import StaticSystem, static_jacobian
+from mdlc.solvers.static_form import form_of
+from mdlc.solvers.static_system import StaticSystem, static_slopes
 from mdlc.solvers.steady_state import require_inputs
 
 
@@ -24,6 +26,7 @@ class Aggregates:
         self.sums = np.array([problem.names.index(name) for name in self.structure.sums], int)
         self.start, self.given = problem.start({})
         require_inputs(problem, self.start)
+        self._form = form_of(problem)
         point = self._generic_point()
         self._walks = self._random_walks(point)
         self.levers = self._choose_levers(point)
@@ -32,15 +35,16 @@ class Aggregates:
         """Near the start, where the equations have derivatives."""
         draws = np.random.default_rng(0)
         for _ in range(20):
-            point = np.where(self.given, self.start, 0.6) + draws.uniform(0, 1e-3, len(self.start))
-            if np.isfinite(self.problem.linearize(point)[0]).all():
+            point = self._form.defined(np.where(self.given, self.start, 0.6), ~self.given)
+            point += draws.uniform(0, 1e-3, len(point)) * np.where(point == 0, 1.0, np.abs(point))
+            if np.isfinite(self.problem.linearize(point).jacobian).all():
                 break
         return point
 
     def _random_walks(self, point: Array) -> Array:
         """In z = z(-1) + e any z will do. It stays at its starting value, or the search would carry it off."""
         names, walks = self.problem.names, []
-        jacobian = static_jacobian(self.problem.compiled, self.problem.state(point))[0]
+        jacobian = static_slopes(self.problem.compiled, self.problem.state(point)).jacobian
         jacobian[:, len(self.structure.unknowns) : len(self.structure.levels) - len(self.sums)] = 0.0  # shocks
         for equation, row in zip(self.structure.equations, jacobian):
             if not row.any():
@@ -51,12 +55,11 @@ class Aggregates:
     def _residuals(self, point: Array) -> Array:
         return np.append(self.problem.residuals(point), (point - self.start)[self._walks])
 
-    def _linearize(self, point: Array) -> tuple[Array, Array]:
-        jacobian, sizes = self.problem.linearize(point)
+    def _linearize(self, point: Array) -> Slopes:
+        slopes = self.problem.linearize(point)
         if not len(self._walks):
-            return jacobian, sizes
-        rows = np.eye(len(point))[self._walks]
-        return np.vstack([jacobian, rows]), np.append(sizes, 1 + np.abs(self.start[self._walks]))
+            return slopes
+        return slopes.with_rows(np.eye(len(point))[self._walks], 1 + np.abs(self.start[self._walks]))
 
     def failure(self) -> SolutionError:
         """Why the last call of `holding` found no point."""
@@ -71,8 +74,7 @@ class Aggregates:
         """
         kinds = np.where(self.given, 2, np.isin(np.arange(len(self.start)), self.sums))
         kinds[len(self.problem.free) :] = 3
-        jacobian, sizes = self._linearize(point)
-        columns = np.nan_to_num(jacobian / sizes[:, None], posinf=0, neginf=0) * np.maximum(np.abs(point), 0.05)
+        columns = np.nan_to_num(self._linearize(point).weighted, posinf=0, neginf=0) * np.maximum(np.abs(point), 0.05)
         floors, held = 1e-6 * np.linalg.norm(columns, axis=0) + 1e-12, np.ones(len(kinds), bool)
         for kind in range(4):
             while ((lengths := np.linalg.norm(columns, axis=0) * (held & (kinds == kind))) > floors).any():
@@ -85,27 +87,32 @@ class Aggregates:
         """The point at which the aggregate equations hold, with the levers at these values."""
         rest = np.setdiff1d(np.arange(len(near)), self.levers)
 
-        def whole(free: Array) -> Array:
-            point = np.empty(len(near))
-            point[self.levers], point[rest] = values, free
-            return point
-
-        def linearize(free: Array) -> tuple[Array, Array]:
-            jacobian, sizes = self._linearize(whole(free))
-            return jacobian[:, rest], sizes
-
-        system = System(lambda free: self._residuals(whole(free)), linearize)
-        attempt = find_root(system, near[rest], self.given[rest]) if search else newton(system, near[rest])
-        self.nearest = attempt._replace(point=whole(attempt.point))
+        point = near.copy()
+        point[self.levers] = values
+        equations = np.arange(len(self.problem.rows))
+        rows = np.arange(len(equations) + len(self._walks))
+        system = System(self._residuals, self._linearize).restricted(point, rows, rest)
+        attempt = newton(system, near[rest])
+        if search and not attempt.is_root:
+            moving = np.setdiff1d(rest, self._walks)
+            found = find_root(
+                self.problem.system.restricted(point, equations, moving),
+                self._form.restricted(point, equations, moving),
+                near[moving],
+                self.given[moving],
+            )
+            point[moving] = found.point
+            attempt = newton(system, point[rest]) if found.converged else found._replace(point=point[rest])
+        point[rest] = attempt.point
+        self.nearest = attempt._replace(point=point)
         return self.nearest.point if attempt.converged else None
 
     def tangents(self, point: Array) -> Array:
         """How the point moves with each lever."""
-        jacobian, sizes = self._linearize(point)
+        jacobian = self._linearize(point).weighted
         rest = np.setdiff1d(np.arange(len(point)), self.levers)
         tangents = np.eye(len(point))[:, self.levers]
-        jacobian = jacobian / sizes[:, None]
-        tangents[rest] = np.linalg.lstsq(jacobian[:, rest], -jacobian[:, self.levers], rcond=None)[0]
+        tangents[rest] = least_step(jacobian[:, rest], -jacobian[:, self.levers])[0]
         return tangents
 
     def units(self, point: Array) -> Array:
@@ -129,14 +136,11 @@ class Aggregates:
             gaps = form(point[self.sums]) - slopes @ (point[self.levers] - anchor) - (1 - share) * form(assumed)
             return np.append(self._residuals(point), weights @ gaps)
 
-        def linearize(point: Array) -> tuple[Array, Array]:
-            jacobian, heights = self._linearize(point)
+        def linearize(point: Array) -> Slopes:
             rows = np.zeros((len(sums), len(point)))
             rows[np.arange(len(sums)), self.sums] = np.where(logs, sums / point[self.sums], 1.0)
             rows[:, self.levers] -= slopes
-            return np.vstack([jacobian, weights @ rows]), np.append(
-                heights, np.abs(weights @ rows) @ np.abs(point) + 1.0
-            )
+            return self._linearize(point).with_rows(weights @ rows, np.abs(weights @ rows) @ np.abs(point) + 1.0)
 
         attempt = newton(System(residuals, linearize), start, 30)
         return attempt.point if attempt.converged else None

@@ -198,6 +198,10 @@ class _Linearizer:
     def _solve(self, matrix: Array, targets: Array, still: Array | None = None) -> Array:
         """-matrix^-1 @ targets at each point. Points that are `still` do not move."""
         matrix, targets = matrix.transpose(2, 0, 1).copy(), targets.transpose(2, 0, 1).copy()
+        # A variable in which an equation is infinitely steep stays where it is, as consumption does at zero.
+        points, rows = np.nonzero(np.isinf(matrix).any(axis=2))
+        steep = np.isinf(matrix[points, rows])
+        matrix[points, rows], targets[points, rows] = np.eye(matrix.shape[2])[steep.argmax(axis=1)], 0.0
         undefined = ~(np.isfinite(matrix).all(axis=(1, 2)) & np.isfinite(targets).all(axis=(1, 2)))
         still = _not_finite(self.own.backward.terms) if still is None else still
         if (undefined & ~still).any():

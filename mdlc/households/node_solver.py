@@ -106,7 +106,9 @@ def restart(z: Array, f: Array, box: Array, node: Any) -> bool:
 
 
 def _is_held(j: int, z: Array, f: Array, box: Array) -> bool:
-    """Whether a guess is at a bound, with the root of its own condition beyond it."""
+    """Whether a guess is at a bound, with the root of its own condition beyond it; or all its terms are zero."""
+    if f[j, 1] == 0.0:
+        return True
     too_high = (f[j, 0] > 0.0) != (f[j, j + 2] < 0.0)
     return z[j] <= box[j, 0] if too_high else z[j] >= box[j, 1]
 
@@ -176,6 +178,12 @@ def _solve_linear(matrix: Array, target: Array) -> None:
 def bracket(j: int, z: Array, f: Array, box: Array, node: Any) -> None:
     """Solve condition j in guess j alone, by Newton steps inside a shrinking bracket. It cannot cycle at a kink."""
     low, high, good = -np.inf, np.inf, z[j]
+    if j >= ASSETS and box[j, 0] <= 0.0 <= box[j, 1]:  # Newton's method only creeps up to the root of hours^2 = 0
+        z[j] = 0.0
+        if evaluate(z, f, node) and f[j, 1] == 0.0:
+            return
+        z[j] = good
+        evaluate(z, f, node)
     sign = -1.0 if f[j, j + 2] < 0.0 else 1.0
     for attempt in range(150):
         if _is_met(j, z, f, box):

@@ -103,7 +103,7 @@ def solve_household_path(
 class _Path:
     def __init__(self, stacked: StackedSystem, system: SequenceSystem) -> None:
         self.stacked, self.system, self.window = stacked, system, stacked.boundary.window
-        terminal = np.abs(stacked.boundary.terminal) + 1
+        terminal = np.abs(stacked.boundary.terminal) + system.units
         self.sizes = np.array(
             [
                 sum(abs(v) * terminal[j] for j, shifts in row.items() for v in shifts.values())

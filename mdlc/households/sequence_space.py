@@ -14,11 +14,15 @@ from mdlc.households.elimination import Factors
 from mdlc.households.jacobians import Responder, Surprise
 from mdlc.households.operators import Banded, Operator
 from mdlc.model.matching import match, reachable
-from mdlc.solvers.linear_system import dynamic_derivatives
+from mdlc.solvers.linear_system import Derivatives, dynamic_derivatives
+from mdlc.solvers.natural_units import natural_scales
 from mdlc.solvers.static_system import SteadyState
+from mdlc.solvers.verifier import relative_errors
 
 HORIZON_EFFECT = 5e-3  # a noticeable change of a reported number with the horizon, relative to its variable's size
 _ACCEPTABLE = 1e-7  # relative residual
+_ROUNDING = 1e-14  # a coefficient's effect, relative to its equation's terms
+_SHARE_OF_LARGEST = 1e-3  # an equation that hardly moves is judged by this share of the one that moves most
 
 
 class SequenceSystem:
@@ -43,15 +47,13 @@ class SequenceSystem:
         self.surprises: list[Surprise | None] = [responder.surprise(holdings) for responder in responders]
         # For each equation and level, the coefficient of each lead and lag.
         self.coefficients: list[dict[int, dict[int, float]]] = [{} for _ in range(self.count)]
-        for row, slot, value in zip(*dynamic_derivatives(compiled, steady, ~layout.steady)):
-            if abs(value) > 0:
-                self.coefficients[row].setdefault(int(layout.level[slot]), {})[int(layout.shift[slot])] = float(value)
-        for entries in self.coefficients:  # such as the coefficient of a holding whose excess return is zero
-            largest = max((abs(value) for shifts in entries.values() for value in shifts.values()), default=0.0)
-            for level in [
-                level for level, shifts in entries.items() if max(map(abs, shifts.values())) < 1e-13 * largest
-            ]:
-                del entries[level]
+        rows, slots, values = derivatives = dynamic_derivatives(compiled, steady, ~layout.steady)
+        self.units = _units(compiled, steady, responders, derivatives)
+        effects = np.abs(values) * self.units[layout.level[slots]]
+        self.heights = np.bincount(rows, effects, self.count)  # of each equation's terms, in those units
+        kept = effects > _ROUNDING * self.heights[rows]  # not so the coefficient of a holding with no excess return
+        for row, slot, value in zip(rows[kept], slots[kept], values[kept]):
+            self.coefficients[row].setdefault(int(layout.level[slot]), {})[int(layout.shift[slot])] = float(value)
         self.faced = {
             level: [self.place[name] for name in responder.aggregates]
             for responder in responders
@@ -74,6 +76,7 @@ class SequenceSystem:
             structure.source,
             "Use a shorter one.",
         )
+        self.core_sums = sorted(self.faced.keys() & {j for row in self.core_rows for j in self.coefficients[row]})
         self._factors: dict[int, tuple[Factors, Factors]] = {}
 
     def sum_levels(self, responder: Responder) -> list[int]:
@@ -89,11 +92,10 @@ class SequenceSystem:
     @cached_property
     def jacobians(self) -> dict[tuple[int, int], Array]:
         """Of each core sum in each aggregate, by their levels."""
-        used = {level for row in self.core_rows for level in self.coefficients[row]}
         found: dict[tuple[int, int], Array] = {}
         for responder, surprise in zip(self.responders, self.surprises):
             levels = self.sum_levels(responder)
-            sums = [k for k, level in enumerate(levels) if level in used]
+            sums = [k for k, level in enumerate(levels) if level in self.core_sums]
             computed = responder.jacobians(sums, responder.aggregates, self.horizon)
             for j, (name, shift) in enumerate(responder.linear.inputs if surprise else ()):
                 if surprise and shift == 0 and np.abs(surprise.policies[:, j]).max() > 1e-12:
@@ -119,18 +121,12 @@ class SequenceSystem:
 
     def factors(self, horizon: int) -> tuple[Factors, Factors]:
         if horizon not in self._factors:
-            core = set(self.core)
+            core, others = set(self.core), set(range(self.count)) - set(self.core)
+            in_core = {row: _only(self._operators(row, horizon, True), core) for row in self.core_rows}
+            outside = {row: _only(self._operators(row, horizon, False), others) for row in self.other_rows}
             try:
-                self._factors[horizon] = (
-                    Factors({row: _only(self._operators(row, horizon, True), core) for row in self.core_rows}, horizon),
-                    Factors(
-                        {
-                            row: _only(self._operators(row, horizon, False), set(range(self.count)) - core)
-                            for row in self.other_rows
-                        },
-                        horizon,
-                    ),
-                )
+                scales = horizon, self.heights, self.units
+                self._factors[horizon] = Factors(in_core, *scales), Factors(outside, *scales)
             except np.linalg.LinAlgError:
                 raise self.singular() from None
         return self._factors[horizon]
@@ -188,7 +184,8 @@ class SequenceSystem:
             self.correct(paths, np.zeros((self.count, horizon, shocks)))
             rows = range(self.count)
             sizes = self.applied(rows, paths, size=True).max(axis=1)
-            errors = np.abs(self.applied(rows, paths)).max(axis=1) / (sizes + 1e-6 * sizes.max(axis=0) + 1e-300)
+            sizes += _SHARE_OF_LARGEST * np.outer(self.heights, (sizes / self.heights[:, None]).max(axis=0))
+            errors = relative_errors(self.applied(rows, paths), sizes[:, None])
         if not errors.max(initial=0.0) < _ACCEPTABLE:
             raise self.singular()
         return paths
@@ -196,3 +193,11 @@ class SequenceSystem:
 
 def _only(entries: dict[int, Operator], columns: set[int]) -> dict[int, Operator]:
     return {column: entry for column, entry in entries.items() if column in columns}
+
+
+def _units(
+    compiled: CompiledModel, steady: SteadyState, responders: Sequence[Responder], derivatives: Derivatives
+) -> Array:
+    """The natural unit of each level. A sum's is its gross size, as that of net assets is not zero."""
+    gross = np.concatenate([responder.own.gross_sums for responder in responders])
+    return natural_scales(compiled, steady, derivatives, gross).units

@@ -19,6 +19,7 @@ from mdlc.syntax.tree import Expr
 
 # A grid is thinned by this stride while it has more than so many points, by the number of assets.
 _THINNING = {1: (4, 160), 2: (2, 36)}
+_HAIR = 1e-13  # of a grid's span
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +63,16 @@ class CurvedLottery(Lottery):
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """A kink is three grid points: itself, and one just either side. Those who bunch have a point of their own."""
+    """A kink is three grid points: itself, and one just either side. Those who bunch have a point of their own.
+
+    With no income, or at the natural debt limit, the bottom of a grid leaves nothing to consume, give or take
+    rounding. Such points are `lifted`: their assets count as a hair more.
+    """
 
     chain: Chain
     grids: tuple[Array, ...]
     kinks: tuple[tuple[float, ...], ...]
+    lifted: tuple[int, ...] = ()
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -84,7 +90,10 @@ class Space:
     @cached_property
     def points(self) -> Array:
         """A row for each shock and then each asset, a column for each grid point."""
-        return self.chain.crossed_with(self.grids)
+        points, lifted = self.chain.crossed_with(self.grids), list(self.lifted)
+        for asset, (values, grid) in enumerate(zip(points[-len(self.grids) :], self.grids)):
+            values[lifted] += self.hair(asset) * (values[lifted] == grid[0])
+        return points
 
     @cached_property
     def assets(self) -> Array:
@@ -142,13 +151,36 @@ class Space:
     def thinned(self) -> "Space | None":
         """A coarser space to solve on first, or None if this one is small."""
         stride, most = _THINNING[len(self.grids)]
+        strides = [stride if len(grid) > most else 1 for grid in self.grids]
+        return self._strided(strides) if max(strides) > 1 else None
+
+    def halved(self) -> "Space":
+        return self._strided([2] * len(self.grids))
+
+    def _strided(self, strides: list[int]) -> "Space":
         grids = []
-        for grid, own in zip(self.grids, self.kinks):
-            kept = np.arange(len(grid)) % (stride if len(grid) > most else 1) == 0
+        for grid, own, stride in zip(self.grids, self.kinks, strides):
+            kept = np.arange(len(grid)) % stride == 0
             for point in (*own, grid[-1]):
                 kept |= np.abs(grid - point) < 2 * KINK_WIDTH
             grids.append(grid[kept])
-        return replace(self, grids=tuple(grids)) if any(len(grid) > most for grid in self.grids) else None
+        return Space(self.chain, tuple(grids), self.kinks)
+
+    def doubled(self) -> "Space":
+        """With a point in the middle of each step, but for those of a kink."""
+        middles = [((grid[1:] + grid[:-1]) / 2)[np.diff(grid) > 2 * KINK_WIDTH] for grid in self.grids]
+        return Space(self.chain, tuple(map(np.union1d, self.grids, middles)), self.kinks)
+
+    def lifting(self, points: list[int]) -> "Space | None":
+        """The space with these points lifted too. None if each is so already, or at the bottom of no grid."""
+        new = [
+            i for i in sorted(set(points)) if any(values[i] == grid[0] for values, grid in zip(self.assets, self.grids))
+        ]
+        return replace(self, lifted=(*self.lifted, *new)) if new else None
+
+    def hair(self, asset: int) -> float:
+        grid = self.grids[asset]
+        return _HAIR * (abs(grid[0]) + grid[-1] - grid[0])
 
 
 def build_space(block: HouseholdBlock, setting: Setting, evaluate: Callable[[Expr], float], horizon: int) -> Space:

@@ -1,7 +1,7 @@
 """The households' stationary policies and distribution, at constant prices."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,10 +17,13 @@ from mdlc.households.space import Lottery, Space
 from mdlc.model.expressions import Slot
 from mdlc.solvers.anderson import fixed_point
 from mdlc.solvers.grids import long_run
+from mdlc.solvers.verifier import finite_part
+from mdlc.syntax.tree import Apply
 
 # Each round of acceleration takes several plain steps, which damp all but the slow modes.
 _BACKWARD_STEPS, _FORWARD_STEPS = 4, 16
 _MOST_ROUNDS = 2500
+_NOTHING = 1e-8  # of a mean
 _THREADED = 100_000  # grid points from which the distribution moves on every core
 
 
@@ -68,6 +71,24 @@ class Stationary:
     def chosen(self) -> Array:
         """The distribution at the end of a period, over the shock and the assets chosen."""
         return self.lottery.spread(self.mass, self.space.size)
+
+    @cached_property
+    def destitute(self) -> Array:
+        """The points at which something with a negative power, such as consumption, is as good as zero."""
+        block = self.block
+        evaluate = (self.scope | block.state(self.space, 0, -1) | block.dated(self.policies, 0)).evaluator()
+        found = np.zeros(self.space.size, bool)
+        for base, applies in block.plan.guards:
+            if isinstance(applies, Apply) and applies.op == "<" and evaluate(applies):
+                values = np.broadcast_to(evaluate(base), self.space.size)
+                found |= values < _NOTHING * (self.mass @ values)
+        return found
+
+    @cached_property
+    def gross_sums(self) -> Array:
+        """Each sum of the magnitude of its integrand: the size of its terms."""
+        values = integrands(self.block, self.space, self.scope, self.policies, self.lottery)
+        return finite_part(weighted(np.abs(values[: len(self.block.source.sums)]), self.mass))
 
     def holding_slots(self, holdings: Mapping[str, Array]) -> dict[Slot, Any]:
         """A holding is a table over `chosen`. f is its mean over the lottery, and f(-1) over the past shock."""
@@ -118,7 +139,22 @@ def solve_stationary(
     change: Array | float = 0.0,
 ) -> Stationary:
     """`near` is a solution at other prices or on another grid, to start from, its policies moved by `change`."""
-    backward = Backward(block, space).at(scope)
+    if near is not None and near.space.shape == space.shape and near.space.lifted:
+        space = replace(space, lifted=near.space.lifted)
+    while True:
+        backward = Backward(block, space).at(scope)
+        try:
+            own = _solved(backward, tolerance, near, change)
+            if (lifted := space.lifting(np.flatnonzero(own.destitute).tolist())) is None:
+                return own
+        except SolutionError:
+            if backward.failure < 0 or (lifted := space.lifting([backward.failure, *backward.failed_guesses])) is None:
+                raise
+        space = lifted
+
+
+def _solved(backward: Backward, tolerance: float, near: Stationary | None, change: Array | float) -> Stationary:
+    block, space, scope = backward.block, backward.space, backward.scope
     policies = mass = None
     if near is not None and near.space.shape[0] == space.shape[0]:
         start, mass = _carried_over(near, space)

@@ -19,7 +19,7 @@ from mdlc.households.block import CompiledBlock
 from mdlc.households.checks import is_diverging, require_sound
 from mdlc.households.levers import Aggregates
 from mdlc.households.trials import ROUGH, TOLERANCE, Holdings, Trial, Trials
-from mdlc.solvers import steady_diagnosis
+from mdlc.solvers.rank import least_step, undetermined
 from mdlc.solvers.static_system import StaticSystem, SteadyState
 
 _ACCEPTABLE = 1e-6  # where the steps of a coarse lottery keep the gap from closing further
@@ -27,16 +27,16 @@ _REACH = 0.5  # the longest step, relative to a lever's size
 log = logging.getLogger("mdlc")
 
 
-@dataclass(frozen=True, eq=False)
-class HouseholdSteadyState:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HouseholdSteadyState(SteadyState):
     """`slopes` are the sums' derivatives in the `levers`, for a nearby search to start from."""
 
-    steady: SteadyState
     trial: Trial
     names: tuple[str, ...]
     levers: Array
     slopes: Array | None
     gap: float
+    passage: Array  # how each unknown moves in equilibrium, should the households give more of each sum
 
 
 def solve_with_households(
@@ -253,11 +253,6 @@ class _Search:
         for own in trial.households:
             require_sound(own)
         sums = self.trials.integrals(trial.households, complete=True)
-        if not np.isfinite(sums).all():
-            name = self.structure.sums[int(np.argmin(np.isfinite(sums)))]
-            raise SolutionError(
-                f"{name} is undefined in the steady state, for some households", self.blocks[0].source.at
-            )
         if self.slopes is None:
             self.slopes = self._measure(trial, TOLERANCE)
         assumed = trial.point.copy()
@@ -280,14 +275,24 @@ class _Search:
             raise self._failure(trial)
         kept = point.copy()
         kept[self.levers[self.felt]] = trial.point[self.levers[self.felt]]
+        state = self.problem.state(point)
         return HouseholdSteadyState(
-            self.problem.state(point),
-            replace(trial, point=kept),
-            self.problem.names,
-            self.levers,
-            self.slopes,
-            self.trials.gap(trial),
+            state.setting,
+            state.levels,
+            state.parameters,
+            state.calibrated,
+            trial=replace(trial, point=kept),
+            names=self.problem.names,
+            levers=self.levers,
+            slopes=self.slopes,
+            gap=self.trials.gap(trial),
+            passage=self._passage(trial),
         )
+
+    def _passage(self, trial: Trial) -> Array:
+        assert self.slopes is not None
+        tangents, sizes = self.aggregates.tangents(trial.point), self.trials.sizes(trial)
+        return tangents @ least_step((tangents[self.sums] - self.slopes) / sizes[:, None], np.diag(1 / sizes))[0]
 
     def _require_determined(self, trial: Trial) -> None:
         assert self.slopes is not None
@@ -299,9 +304,7 @@ class _Search:
         matrix = matrix[np.ix_(self.trials.matters, self.felt)]
         matrix[np.abs(matrix) < 1e-7] = 0.0
         loose = (
-            [self.problem.names[self.levers[self.felt][k]] for k in steady_diagnosis.undetermined(matrix, 1e-9)]
-            if matrix.size
-            else []
+            [self.problem.names[self.levers[self.felt][k]] for k in undetermined(matrix, 1e-9)] if matrix.size else []
         )
         if parameters := [name for name in loose if name in self.problem.calibrated]:
             raise SolutionError(

@@ -8,11 +8,13 @@ import numpy as np
 
 from mdlc.arrays import Array
 from mdlc.households.block import CompiledBlock, Scope
+from mdlc.households.checks import undefined_sum
 from mdlc.households.levers import Aggregates
 from mdlc.households.prediction import Predictor
 from mdlc.households.space import Space, build_space
 from mdlc.households.stationary import Stationary, solve_stationary
 from mdlc.solvers.static_system import SteadyState
+from mdlc.solvers.verifier import finite_part
 
 TOLERANCE = 1e-7  # of a sum's gap, relative to its size
 ROUGH = 1e-4  # enough on a coarse grid
@@ -105,10 +107,13 @@ class Trials:
 
     def integrals(self, households: Sequence[Stationary], complete: bool) -> Array:
         holdings = {} if self.thinning else self.holdings
-        parts = [
-            own.sums({name: holdings[name] for name in own.block.source.holdings if name in holdings}, complete)
-            for own in households
-        ]
+        parts = []
+        for own in households:
+            sums = own.sums({name: holdings[name] for name in own.block.source.holdings if name in holdings}, complete)
+            for total, value in zip(own.block.source.sums, sums):
+                if not np.isfinite(value) and (complete or not own.block.is_recursive(total.value)):
+                    raise undefined_sum(own, total)
+            parts.append(finite_part(sums))
         return np.concatenate(parts)
 
     def gaps(self, trial: Trial) -> Array:
@@ -118,8 +123,7 @@ class Trials:
         return float(np.abs(self.gaps(trial)).max(initial=0.0))
 
     def sizes(self, trial: Trial) -> Array:
-        return (
-            np.maximum(np.abs(trial.sums), np.abs(trial.point[self.sums]))
-            + 1e-2 * min(1.0, np.abs(trial.sums).max(initial=0.0))
-            + 1e-12
-        )
+        """Each sum is judged by its own terms. If those are all zero, so is the sum's value."""
+        gross = np.concatenate([own.gross_sums for own in trial.households])
+        sizes = np.maximum.reduce([np.abs(trial.sums), np.abs(trial.point[self.sums]), gross])
+        return np.where(sizes > 0, sizes, 1.0)

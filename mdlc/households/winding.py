@@ -118,16 +118,15 @@ def require_determinate(system: SequenceSystem, shorter: int) -> bool:
 
 def wandering(system: SequenceSystem, paths: Array) -> Array:
     """Which variables a unit root reaches: those that the system leaves free at z = 1, and whose responses persist."""
-    everything = list(range(system.count))
+    everything, units = list(range(system.count)), system.units[: system.count]
+    paths = paths[: system.count] / units[:, None, None]
     dates = system.horizon // 2, 2 * system.horizon // 3
     middle, late = (np.abs(paths[: system.count, date]).max(axis=1, initial=0.0) for date in dates)
     persists = late > 1e-6 * np.abs(paths[: system.count]).max(axis=(1, 2), initial=0.0) + 1e-12
     if not persists.any():
         return persists
     matrix = symbol(system, everything, everything, np.ones(1, complex), system.horizon)[0].real
-    matrix /= np.array(
-        [max(abs(v) for shifts in entries.values() for v in shifts.values()) for entries in system.coefficients]
-    )[:, None]
+    matrix *= units / system.heights[:, None]
     _, values, directions = np.linalg.svd(matrix)
     free = np.linalg.norm(directions[values < 1e-12 * max(values[0], 1.0)], axis=0) > 1e-7
     # Sums outside the core have no Jacobian, so what they feed is judged by whether its response levels off.

@@ -1,6 +1,7 @@
 """From a syntax tree to a checked model."""
 
 from collections.abc import Callable, Collection, Sequence
+from typing import Any
 
 from mdlc import limits
 from mdlc.errors import Diagnostic, ModelFileError, listing
@@ -8,11 +9,13 @@ from mdlc.model import directives, trends
 from mdlc.model import expressions as ex
 from mdlc.model.bellman_block import read_bellman
 from mdlc.model.counting import require_square
-from mdlc.model.discretization import read_grids
+from mdlc.model.discretization import read_grids, require_constant
 from mdlc.model.equations import Equations, read_equations
 from mdlc.model.foreign import REWRITING, REWRITING_HINT
 from mdlc.model.household_block import check_households
+from mdlc.model.identity import identity
 from mdlc.model.lint import check_script, warn_of_oddities
+from mdlc.model.neighbours import Neighbours
 from mdlc.model.resolver import Resolver
 from mdlc.model.structure import Definition, Equation, HouseholdBlock, Portfolio, Structure, Welfare
 from mdlc.model.symbols import Findings, SymbolTable, require_options, word_of
@@ -98,6 +101,7 @@ class _Builder:
         if found := self.blocks("bellman"):
             self._require_alone()
             bellman = read_bellman(found, read_grids(self.blocks("discretization", "")), resolver)
+            require_constant(bellman.grids.values(), table.symbols)
         script = tuple(s for s in self.statements if _is_scripted(s))
         closed_form = tuple(
             item
@@ -126,14 +130,7 @@ class _Builder:
         needed = ex.parameters(*roots)
         linear = any("linear" in block.options for block in self.blocks("model"))
         warn_of_oddities(self.statements, table, roots, equations.dynamic if linear else [])
-        names = " ".join(f"{symbol.name}:{symbol.kind}:{symbol.dimension}" for symbol in table.symbols.values())
-        shape = f"{len(equations.dynamic)} {[target.parameter for target in targets]}"
-        shape += str([(block.method, block.states, block.processes) for block in households])
-        shape += str(
-            bellman
-            and (bellman.choices, [d.name for d in bellman.definitions], [c.strict for c in bellman.constraints])
-        )
-        return Structure(
+        fields: dict[str, Any] = dict(  # noqa: C408 - the arguments of Structure
             source=self.file.source,
             symbols=table.symbols,
             equations=tuple(equations.dynamic),
@@ -150,8 +147,9 @@ class _Builder:
             script=script,
             stop=self.stop,
             notes=tuple(findings.notes),
-            digest=f"{ex.fingerprint(roots)} {shape} {names}",
         )
+        digest, places = identity(fields)
+        return Structure(**fields, digest=digest, places=places, neighbours=Neighbours(self.file.source))
 
     def _check_block_options(self) -> None:
         known = {
@@ -219,6 +217,7 @@ class _Builder:
             if investor.dimension == name:
                 observed += filter(None, (investor.marginal_value, investor.where))
         grids = read_grids(self.blocks("discretization", name))
+        require_constant(grids.values(), self.table.symbols)
         block = check_households(self.resolver.within(name), equations.dynamic, grids, observed)
         for option in (b.options["method"] for b in self.blocks("discretization", name) if "method" in b.options):
             if word_of(option) not in ("auto", "newton"):
@@ -238,12 +237,8 @@ def _mapped(equation: Equation, function: Callable[[tree.Expr], tree.Expr]) -> E
 
 
 def _sides(equation: Equation) -> list[tree.Expr]:
-    """An equation's expressions. Its bounds are marked by side, since their meaning depends on it."""
-    sides = [equation.left, equation.right]
-    if bounds := equation.bounds:
-        subject = tree.Variable(bounds.name, 0, bounds.at)
-        sides += [ex.apply(op, subject, limit) for op, limit in ((">", bounds.lower), ("<", bounds.upper)) if limit]
-    return sides
+    limits = (equation.bounds.lower, equation.bounds.upper) if equation.bounds else ()
+    return [equation.left, equation.right, *filter(None, limits)]
 
 
 def _portfolio_roots(portfolio: Portfolio | None) -> list[tree.Expr]:

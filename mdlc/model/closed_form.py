@@ -1,25 +1,55 @@
 """Running `steady_state_model`, and checking that every parameter that the equations use has a value."""
 
+import math
 from collections.abc import Mapping
 
 from mdlc.errors import ModelFileError, SolutionError, nearest
 from mdlc.model import expressions as ex
 from mdlc.model.setting import Numbers, Setting, dynare_evaluator
 from mdlc.model.structure import Structure
-from mdlc.model.values import Undefined
+from mdlc.model.values import Evaluator, Undefined
 from mdlc.syntax import tree
 from mdlc.syntax.source import Position
 
+_ROUNDING = 1e-14  # of a sum, relative to its terms
+_SUSPECT = 1e-11  # a value this far below the others is worth comparing with its terms
+
 
 def run_closed_form(setting: Setting, given: Numbers) -> dict[str, float | Undefined]:
-    """The parameters, with all that the block assigns. A variable that it reads but never set has its `given` value."""
+    """The parameters, with all that the block assigns. A variable that it reads but never set has its `given` value.
+
+    What rounding leaves of a difference such as y - c - i is zero. Otherwise it would fail an equation of zeros.
+    """
     structure = setting.structure
     values = dict(setting.parameters)
     evaluator = dynare_evaluator(structure, [values], given, setting.helpers)
+    largest = 1.0
     for line in structure.closed_form:
-        if line.target not in setting.pinned or line.target not in structure.parameters:
-            values[line.target] = evaluator.number(line.value)
+        if line.target in setting.pinned and line.target in structure.parameters:
+            continue
+        value = evaluator.number(line.value)
+        if isinstance(value, float):
+            largest = max(largest, abs(value))
+            if (
+                0 < abs(value) < _SUSPECT * largest
+                and abs(value) < _ROUNDING * _terms(line.value, evaluator) < math.inf
+            ):
+                value = 0.0
+        values[line.target] = value
     return values
+
+
+def _terms(node: tree.Expr, evaluator: Evaluator) -> float:
+    """The sum of the magnitudes of an expression's terms. A log's rounding error is that of a term of one."""
+    if isinstance(node, tree.Apply) and node.op in ("+", "neg", "*"):
+        parts = [_terms(arg, evaluator) for arg in node.args]
+        return math.prod(parts) if node.op == "*" else sum(parts)
+    if isinstance(node, tree.Apply) and node.op == "inv":
+        divisor = evaluator.number(node.args[0])
+        return 1 / abs(divisor) if isinstance(divisor, float) and divisor else 0.0
+    value = evaluator.number(node)
+    is_log = isinstance(node, tree.Call) and node.name in ("log", "ln")
+    return abs(value) + is_log if isinstance(value, float) else 0.0
 
 
 def require_values(

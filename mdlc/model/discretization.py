@@ -1,12 +1,14 @@
 """Reading `discretization` blocks. Their arguments are evaluated later, with the parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from mdlc.errors import ModelFileError, listing, nearest
 from mdlc.model import expressions as ex
-from mdlc.model.structure import GridPiece, GridRule
+from mdlc.model.matlab_functions import is_builtin
+from mdlc.model.structure import GridPiece, GridRule, Symbol
+from mdlc.model.symbols import described
 from mdlc.syntax import tree
-from mdlc.syntax.tree import Apply, Call, Expr, Number
+from mdlc.syntax.tree import Apply, Call, Expr, Name, Number
 
 # Each kind's arguments, with their defaults.
 _GRIDS: dict[str, dict[str, float | None]] = {
@@ -33,6 +35,21 @@ def read_grids(blocks: Sequence[tree.Block]) -> dict[str, GridRule]:
             raise ModelFileError("a random process cannot be joined to another grid", item.at)
         rules[item.target] = GridRule(item.target, pieces, is_process, item.at)
     return rules
+
+
+def require_constant(rules: Iterable[GridRule], symbols: Mapping[str, Symbol]) -> None:
+    """A grid or a process is built once, from the parameters. A variable in it would stay at its starting value."""
+    for rule in rules:
+        for node in ex.nodes(*(value for piece in rule.pieces for value in piece.arguments.values())):
+            symbol = symbols.get(node.name) if isinstance(node, Name | Call) else None
+            if symbol and symbol.kind != "parameter" and not (isinstance(node, Call) and is_builtin(node.name)):
+                what = "process" if rule.is_process else "grid"
+                raise ModelFileError(
+                    f"mdlc does not support a {what} that depends on the {described(symbol.kind)} '{symbol.name}'",
+                    node.at,
+                    f"The arguments of a {what} are expressions of parameters. "
+                    "To tie one to the steady state, make it a parameter with a calibration target.",
+                )
 
 
 def names_in(rules: Sequence[GridRule]) -> set[str]:

@@ -1,15 +1,13 @@
 """What a MATLAB call that mdlc does not run could have changed."""
 
-import os
 import re
 from collections.abc import Iterable
-from pathlib import Path
 from typing import NamedTuple
 
 from mdlc.errors import Location
+from mdlc.model.neighbours import Neighbours
 from mdlc.model.structure import Structure
 from mdlc.syntax import tree
-from mdlc.syntax.decoding import read_text
 from mdlc.syntax.matlab_parser import STRING
 
 # Display, plotting and housekeeping that is often written without parentheses.
@@ -36,52 +34,45 @@ class Effect(NamedTuple):
     parameters: bool = False
 
 
-def neighbour(structure: Structure, name: str) -> Path | None:
-    """The MATLAB file of that name beside the model file."""
-    path = os.path.join(os.path.dirname(structure.source.path), f"{name}.m")
-    return Path(path) if os.path.isfile(path) else None
-
-
-def parameter_write(path: Path) -> Location | None:
+def parameter_write(files: Neighbours, name: str) -> Location | None:
     """The first line that sets a parameter, in a MATLAB file or in those beside it that it calls."""
-    return _first(_WRITES_PARAMETERS, _with_callees(path))
+    return _first(_WRITES_PARAMETERS, files, _with_callees(files, name))
 
 
-def _code(path: Path) -> list[tuple[str, str]]:
+def _code(files: Neighbours, name: str) -> list[tuple[str, str]]:
     """Each line, without and with its comment."""
-    return [(_CODE.findall(line[:1000])[0], line) for line in read_text(path).split("\n")]
+    return [(_CODE.findall(line[:1000])[0], line) for line in files.text(name).split("\n")]
 
 
-def _first(pattern: re.Pattern[str], paths: Iterable[Path]) -> Location | None:
-    for path in paths:
-        for number, (code, line) in enumerate(_code(path), 1):
+def _first(pattern: re.Pattern[str], files: Neighbours, names: Iterable[str]) -> Location | None:
+    for name in names:
+        for number, (code, line) in enumerate(_code(files, name), 1):
             if match := pattern.search(code):
-                return Location(str(path), number, match.start() + 1, line, len(match[0]))
+                return Location(str(files.path(name)), number, match.start() + 1, line, len(match[0]))
     return None
 
 
-def _with_callees(path: Path) -> list[Path]:
+def _with_callees(files: Neighbours, name: str) -> list[str]:
     """The file, then those that it reaches. A function that cannot see past its own workspace does not count."""
-    beside = {other.stem: other for other in path.parent.glob("*.m") if os.path.isfile(other) and other != path}
-    reached = [path]
+    reached = [name]
     for caller in reached:
-        words = re.findall(r"\w+", " ".join(code for code, _ in _code(caller)))
-        reached += [beside.pop(word) for word in dict.fromkeys(words) if word in beside]
-    return [path, *(callee for callee in reached[1:] if _is_script(callee) or _first(_REACHES_OUT, [callee]))]
+        words = re.findall(r"\w+", " ".join(code for code, _ in _code(files, caller)))
+        reached += [word for word in dict.fromkeys(words) if word not in reached and files.path(word)]
+    return [name, *(other for other in reached[1:] if _is_script(files, other) or _first(_REACHES_OUT, files, [other]))]
 
 
-def _is_script(path: Path) -> bool:
-    return not next((code for code, _ in _code(path) if code.strip()), "").lstrip().startswith("function")
+def _is_script(files: Neighbours, name: str) -> bool:
+    return not next((code for code, _ in _code(files, name) if code.strip()), "").lstrip().startswith("function")
 
 
 def effect_of_function(name: str, structure: Structure) -> Effect:
     """A function has its own workspace, but it can reach Dynare's global M_, and assign in its caller's workspace."""
     if name in ("set_param_value", "set_all_parameters", "evalc"):
         return Effect(None if name == "evalc" else (), parameters=True)
-    path = neighbour(structure, name)
-    paths = _with_callees(path) if path else []
-    parameters = bool(_first(_WRITES_PARAMETERS, paths) and _first(_REACHES_OUT, paths))
-    return Effect(None if _first(_WRITES_HELPERS, paths) else (), parameters)
+    files = structure.neighbours
+    names = _with_callees(files, name) if files.path(name) else []
+    parameters = bool(_first(_WRITES_PARAMETERS, files, names) and _first(_REACHES_OUT, files, names))
+    return Effect(None if _first(_WRITES_HELPERS, files, names) else (), parameters)
 
 
 def effect_of_statement(line: tree.Native, structure: Structure) -> Effect:
@@ -101,5 +92,5 @@ def effect_of_statement(line: tree.Native, structure: Structure) -> Effect:
         or "." in name
     ):
         return Effect()
-    path = neighbour(structure, name)  # a script, which shares the workspace
-    return Effect(None, parameters=path is None or bool(parameter_write(path)))
+    files = structure.neighbours  # it is a script, which shares the workspace
+    return Effect(None, parameters=files.path(name) is None or bool(parameter_write(files, name)))

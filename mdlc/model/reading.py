@@ -1,6 +1,9 @@
 """From a file's expanded text to its checked model, through the cache."""
 
+from dataclasses import replace
+
 from mdlc import cache, limits
+from mdlc.model.neighbours import Neighbours
 from mdlc.model.structure import Structure
 from mdlc.syntax.source import Source
 
@@ -9,7 +12,7 @@ DETERMINISTIC = ("perfect_foresight_solver", "simul")
 WHOLE_FILE = ()
 
 
-def read_structure(source: Source, stop_at: tuple[str, ...]) -> Structure:
+def read_structure(source: Source, stop_at: tuple[str, ...], neighbours: Neighbours) -> Structure:
     """The model as it stands at the first of the commands `stop_at`."""
 
     def build() -> Structure:
@@ -20,4 +23,4 @@ def read_structure(source: Source, stop_at: tuple[str, ...]) -> Structure:
 
     key = repr((stop_at, source.path, source.text, source.origins, source.messages, source.failure))
     with limits.deep_recursion():
-        return cache.remembered("models", key, build)
+        return replace(cache.remembered("models", key, build), neighbours=neighbours)

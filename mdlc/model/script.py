@@ -12,7 +12,7 @@ from mdlc.model.closed_form import run_closed_form
 from mdlc.model.expressions import nodes
 from mdlc.model.matlab_functions import is_builtin
 from mdlc.model.options import read_options
-from mdlc.model.setting import Setting, Solved, dynare_evaluator, matlab_value
+from mdlc.model.setting import Reading, Setting, Solved, dynare_evaluator, matlab_value
 from mdlc.model.structure import Structure
 from mdlc.model.values import Evaluator, Undefined, Value, as_number, unevaluated
 from mdlc.syntax import tree
@@ -44,6 +44,8 @@ class Script:
         self.obstacles: dict[str, Undefined] = {}
         self.steps: list[tree.Statement | Solved] = []
         self.notes: list[Diagnostic] = []
+        self.guesses_read: list[Reading] = []
+        self.is_solved = False  # whether the levels are a steady state's
         self.controls: list[tree.Native] = []
         self.dynare = dynare_evaluator(structure, [self.parameters], self.levels, self.helpers)
         self.matlab = Evaluator(self.helpers, self._matlab_name)
@@ -57,7 +59,7 @@ class Script:
         return Setting(
             self.structure, self.pinned, dict(self.parameters), dict(self.helpers), dict(self.levels), self.initial,
             self.history and dict(self.history), tuple(self.moments), tuple(self.paths), dict(self.options),
-            dict(self.obstacles), tuple(self.steps), tuple(self.notes),
+            dict(self.obstacles), tuple(self.steps), tuple(self.notes), tuple(self.guesses_read),
         )  # fmt: skip
 
     def follow(self, steps: Iterable[tree.Statement | Solved]) -> "Script":
@@ -67,8 +69,17 @@ class Script:
                 if isinstance(last, tree.Command) and last.name in ("resid", "stoch_simul"):
                     self._keep_closed_form()
                 self.steps.append(step)
+                self._note_guesses_read(step)
                 self._execute(step)
         return self
+
+    def _note_guesses_read(self, step: tree.Statement | Solved) -> None:
+        if isinstance(step, Solved) or (isinstance(step, tree.Block) and step.kind in ("initval", "endval")):
+            self.is_solved = isinstance(step, Solved)
+        elif not self.is_solved and (self.levels or isinstance(step, tree.Block)):  # the rest has a warning already
+            for node in self.structure.variables_read.get(id(step), ()):
+                if isinstance(value := self.levels.get(node.name, 0.0), float):
+                    self.guesses_read.append(Reading(node.name, value, node.at))
 
     def _keep_closed_form(self) -> None:
         """As `steady` does, these commands leave behind the parameters that `steady_state_model` sets."""

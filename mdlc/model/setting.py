@@ -15,9 +15,18 @@ from mdlc.model.shocks import KnownShock, Moment, covariance_matrix
 from mdlc.model.structure import Structure
 from mdlc.model.values import Evaluator, Undefined, Value, unevaluated
 from mdlc.syntax import tree
+from mdlc.syntax.source import Position
 from mdlc.syntax.tree import Call, Name
 
 Numbers = Mapping[str, float | Undefined]
+
+
+class Reading(NamedTuple):
+    """A line took a variable's value before any steady state had replaced that."""
+
+    name: str
+    value: float
+    at: Position
 
 
 class Solved(NamedTuple):
@@ -26,6 +35,7 @@ class Solved(NamedTuple):
     levels: Mapping[str, float]
     closed_form: Numbers
     calibrated: Numbers
+    origin: object = None  # the solver's own result, for a later search to start from
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +58,7 @@ class Setting:
     obstacles: Mapping[str, Undefined] = field(default_factory=dict)
     steps: tuple[tree.Statement | Solved, ...] = ()
     notes: tuple[Diagnostic, ...] = ()
+    guesses_read: tuple[Reading, ...] = ()
 
     def evaluator(self, *scopes: Mapping[str, Value]) -> Evaluator:
         """Evaluates as Dynare does outside the model block. `scopes` come before everything else."""

@@ -30,16 +30,16 @@ class Moment(NamedTuple):
 class KnownShock(NamedTuple):
     """Values from period `first` to `last`: one for all, or one for each.
 
-    `relative` values multiply the path as it stands, or the level before `endval` if they are `from_initial`.
+    The `action` is to "set" the path, "add" to it, "multiply" it as it stands, or "multiply initial": the level
+    before `endval`.
     """
 
     name: str
     first: int
     last: int
     values: Value
-    relative: bool
+    action: str
     at: Position
-    from_initial: bool = False
 
 
 def read_block(
@@ -53,8 +53,10 @@ def read_block(
         names = tuple(name.name for name in line.names)
         following = [other.kind for other in lines[:2]] if line.kind == "var" and len(names) == 1 else []
         if line.values and len(names) in {"var": (1, 2), "corr": (2,)}.get(line.kind, ()):
+            _require_random(line, symbols)
             moments.append(Moment(line.kind, names, evaluator.number(line.values[0]), line.values[0]))
         elif following[:1] == ["stderr"]:
+            _require_random(line, symbols)
             size = lines.pop(0).values[0]
             moments.append(Moment("stderr", names, evaluator.number(size), size))
         elif following == ["periods", "values"]:
@@ -67,6 +69,13 @@ def read_block(
     return moments, paths
 
 
+def _require_random(line: Clause, symbols: Mapping[str, Symbol]) -> None:
+    for name in line.names:
+        if symbols[name.name].kind == "deterministic":
+            hint = "Declare it with varexo, or give it periods and values."
+            raise ModelFileError(f"'{name.name}' is declared with varexo_det, so it has no variance", name.at, hint)
+
+
 def _read_path(
     name: str, periods: Clause, values: Clause, block: tree.Block, evaluator: Evaluator
 ) -> Iterator[KnownShock]:
@@ -75,7 +84,9 @@ def _read_path(
         raise ModelFileError(
             message.replace("or ranges", "ranges"), values.at, "Give one value, or (vector), for each."
         )
-    relative, from_initial = block.kind == "mshocks", "relative_to_initval" in block.options
+    action = "set"
+    if block.kind == "mshocks":
+        action = "multiply initial" if "relative_to_initval" in block.options else "multiply"
     for dates, expr in zip(periods.values, values.values):
         ends = dates.args if isinstance(dates, Apply) and dates.op == ":" else (dates, dates)
         first, last = (whole_periods(evaluator.number(end), end.at) for end in ends)
@@ -85,7 +96,7 @@ def _read_path(
         if not isinstance(value, Undefined) and (isinstance(value, str) or np.size(value) not in (1, last - first + 1)):
             message = f"{counted(last - first + 1, 'period')} need one number or as many, not {np.size(value)}"
             value = Undefined(message, expr.at)
-        yield KnownShock(name, first, last, value, relative, dates.at, from_initial)
+        yield KnownShock(name, first, last, value, action, dates.at)
 
 
 def whole_periods(value: float | Undefined, at: Position) -> int:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from mdlc.errors import Diagnostic
 from mdlc.model.expressions import names, nodes, subtract
+from mdlc.model.neighbours import Neighbours
 from mdlc.model.shortcuts import Shortcut, shortcut
 from mdlc.syntax.source import Position, Source
-from mdlc.syntax.tree import Apply, Assignment, Command, Expr, Helper, Statement, Variable
+from mdlc.syntax.tree import Apply, Assignment, Block, Clause, Command, Expr, Helper, Name, Statement, Variable
 
 
 class Symbol(NamedTuple):
@@ -171,7 +172,9 @@ class Structure:
     script: tuple[Statement, ...]
     stop: Command | None
     notes: tuple[Diagnostic, ...]
-    digest: str
+    digest: str  # identifies all that generated code can depend on
+    places: tuple[Position, ...]  # where that stands in the file
+    neighbours: Neighbours
 
     def _named(self, *kinds: str) -> tuple[str, ...]:
         return tuple(name for name, symbol in self.symbols.items() if symbol.kind in kinds and not symbol.dimension)
@@ -224,6 +227,19 @@ class Structure:
         shadowed |= {step.assignment.target for step in self.script if isinstance(step, Helper)}
         lines = [step for step in (*self.script, *self.closed_form) if isinstance(step, Assignment)]
         return {id(line.value): found for line in lines if (found := shortcut(line.value, shadowed))}
+
+    @cached_property
+    def variables_read(self) -> dict[int, list[Name]]:
+        """Where a parameter's value or a shock's size mentions a variable, by the statement's identity."""
+        found, variables = {}, set(self.variables)
+        for step in self.script:
+            exprs = [step.value] if isinstance(step, Assignment) else []
+            if isinstance(step, Block) and step.kind == "shocks":
+                lines = [item for item in step.items if isinstance(item, Clause) and item.kind != "values"]
+                exprs = [value for line in lines for value in line.values]
+            if read := [node for node in nodes(*exprs) if isinstance(node, Name) and node.name in variables]:
+                found[id(step)] = read
+        return found
 
     def __getstate__(self) -> dict[str, object]:
         return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -10,7 +10,7 @@ from mdlc.arrays import Array
 from mdlc.errors import counted
 from mdlc.model.structure import Equation
 from mdlc.report.solution_tables import described, matrix_table, places, rule_inputs
-from mdlc.report.table import Cell, Table
+from mdlc.report.table import Cell, Significant, Table
 from mdlc.solvers.first_order import DecisionRule
 from mdlc.solvers.static_system import SteadyState
 
@@ -25,7 +25,10 @@ def residuals(equations: Sequence[Equation], values: Array) -> Table:
 def steady_state(steady: SteadyState) -> Table:
     structure = steady.setting.structure
     table = described(
-        structure, "STEADY-STATE RESULTS", [""], {name: [steady.by_name[name]] for name in structure.variables}
+        structure,
+        "STEADY-STATE RESULTS",
+        [""],
+        {name: [Significant(steady.by_name[name])] for name in structure.variables},
     )
     return table._replace(decimals=6)
 

@@ -64,7 +64,7 @@ def rule_fields(dynamics: Perturbation) -> tuple[dict[str, Any], dict[str, Any]]
         "ys": column([dynamics.steady.by_name.get(name, np.nan) for name, _ in timing.labels]),
         "ghx": rule.transition[np.ix_(order, states)],
         "ghu": rule.impact[order],
-        "eigval": roots_of(rule)[:, None],
+        "eigval": roots_of(dynamics.first.rule)[:, None],
         "order_var": column(order + 1),
         "inv_order_var": column(np.argsort(order) + 1),
         "state_var": column(timing.states[states] + 1).T,

@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mdlc.arrays import Array
-from mdlc.report.table import Cell, Table, sparkline
+from mdlc.report.table import Cell, Significant, Table, sparkline
 
 _DATES = (0, 1, 4, 8, 20, 2, 12, 39, 3, 16, 30)  # in order of interest
+
+
+_SMALL = 1e-8  # a whole path below this would print as zeros. Its rounding error has been removed
 
 
 class Series(NamedTuple):
@@ -40,7 +43,7 @@ def path_table(title: str, series: Sequence[Series], width: int, footnote: str, 
                 one.name,
                 one.description,
                 one.unit,
-                *one.values[dates].tolist(),
+                *map(Significant if np.abs(one.values).max() < _SMALL else float, one.values[dates].tolist()),
                 sparkline((one.values - one.base).tolist(), chart),
             ]
         )

@@ -11,7 +11,7 @@ from mdlc.arrays import Array
 from mdlc.model.expressions import show, show_slot
 from mdlc.model.structure import Structure
 from mdlc.report import units as unit_names
-from mdlc.report.table import Cell, Table
+from mdlc.report.table import Cell, Significant, Table
 from mdlc.report.units import Unit
 from mdlc.solvers.static_system import SteadyState
 
@@ -65,11 +65,13 @@ def overview_table(
     rows: dict[str, list[Cell]] = {}
     for name, i in zip(names, places(moments.variables, names)):
         spread = [
-            float(moments.std[i] * units[name].factor),
+            Significant(moments.std[i] * units[name].factor),
             units[name].short,
             round(float(moments.autocorrelation[i, 0]), 4),
         ]
-        rows[name] = [steady.by_name[name], *[float(moments.mean[i])] * with_mean, *spread]  # type: ignore[list-item]
+        level = Significant(steady.by_name[name])
+        mean = Significant(moments.mean[i]) if level else float(moments.mean[i])
+        rows[name] = [level, *[mean] * with_mean, *spread]  # type: ignore[list-item]
     title = "Steady state and moments" + (f" (HP filter, lambda = {moments.hp_filter:g})" if moments.hp_filter else "")
     footnote = unit_names.footnote({name: units[name] for name in names})
     if np.isnan(moments.std[places(moments.variables, names)]).any():

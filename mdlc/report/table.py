@@ -10,9 +10,15 @@ from typing import NamedTuple
 from mdlc.errors import printable
 
 Cell = str | float | int | None
+_ROUNDING = 1e-12  # a smaller number prints as zero, unless it is `Significant`
+_LARGEST_PLAIN = 1e9
 _GAP = "  "
 _BARS = "▁▂▃▄▅▆▇█"
 _ASCII = str.maketrans(dict(zip(_BARS, "_.,-~=*#")) | {"─": "-", "…": "~", "×": "x", "±": "+/-"})
+
+
+class Significant(float):
+    """A number that is no rounding error however small it is, and so never prints as zero."""
 
 
 class Table(NamedTuple):
@@ -34,15 +40,19 @@ def format_column(cells: Sequence[Cell], decimals: int | None) -> list[str]:
     """Numbers share their decimal places where that leaves each of them three digits."""
     tiny = 0.0
     if decimals is None:
-        sizes = [size for cell in cells if isinstance(cell, float) and 1e-12 < (size := abs(cell)) < math.inf]
+        sizes = [size for cell in cells if isinstance(cell, float) and _ROUNDING < (size := abs(cell)) < math.inf]
         needed = 2 - math.floor(math.log10(min(sizes, default=1.0)))
         decimals = min(max(4, needed), 6) if max(sizes, default=1.0) < 1e4 else 2
         tiny = 10.0 ** (1 - decimals)
     fixed = f"%.{decimals}f"
-    texts = [
-        fixed % cell if isinstance(cell, float) and (tiny <= (size := abs(cell)) < 1e9 or size <= 1e-12) else _odd(cell)
-        for cell in cells
-    ]
+    last_place = 10.0**-decimals
+
+    def is_plain(cell: float) -> bool:
+        if type(cell) is Significant and 0 < abs(cell) < last_place:
+            return False
+        return tiny <= abs(cell) < _LARGEST_PLAIN or abs(cell) <= _ROUNDING
+
+    texts = [fixed % cell if isinstance(cell, float) and is_plain(cell) else _odd(cell) for cell in cells]
     negative_zero = fixed % -0.0
     return [text[1:] if text == negative_zero else text for text in texts]
 
@@ -144,7 +154,7 @@ def sparkline(values: Sequence[float], length: int = 16) -> str:
     count = min(length, len(values))
     bars = [max(values[i * len(values) // count : (i + 1) * len(values) // count], key=abs) for i in range(count)]
     low, high = min(0.0, *bars), max(0.0, *bars)
-    if not (high - low > 1e-12 and all(map(math.isfinite, bars))):
+    if not (high > low and all(map(math.isfinite, bars))):
         return "─" * count
     return "".join(_BARS[round((bar - low) / (high - low) * (len(_BARS) - 1))] for bar in bars)
 

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 from mdlc import limits
 from mdlc.arrays import Array
 from mdlc.codegen import modules
-from mdlc.codegen.bellman import bellman_module
+from mdlc.codegen.bellman import bellman_module, weight_name
 from mdlc.codegen.threads import cores, in_parallel
 from mdlc.errors import ModelFileError, SolutionError
 from mdlc.model import expressions as ex
@@ -20,6 +20,7 @@ from mdlc.model.closed_form import require_values
 from mdlc.model.expressions import Slot
 from mdlc.model.setting import Setting
 from mdlc.model.structure import BellmanProblem
+from mdlc.model.terms import magnitude
 from mdlc.solvers import bellman_search
 from mdlc.solvers.anderson import fixed_point
 from mdlc.solvers.bellman_search import LEAF
@@ -27,6 +28,9 @@ from mdlc.solvers.grids import Chain, build_chain, build_grid, point_count
 from mdlc.syntax.tree import Expr, Parameter, Variable
 
 TIE = 1e-10  # values this close, relative to their size, are equal
+_STRIDE = 7919  # a prime
+_HIGH_QUANTILE = 0.9
+_SAMPLE = 500
 _MOST_PAIRS = 10**12  # states times choices
 _MOST_IMPROVEMENTS = 2000
 _THINNING, _THIN_ENOUGH = 6, 150
@@ -93,6 +97,25 @@ class Programme:
 
         return ex.evaluator(value_of)
 
+    @cached_property
+    def slack_weights(self) -> list[float]:
+        """For each constraint, one over the usual size of its terms, with the definitions written out."""
+        written: dict[str, Expr] = {}
+        write_out = ex.rewriter(lambda node: written.get(node.name, node))
+        for name, definition in self.problem.definitions:
+            written[name] = write_out(definition)
+        choices = np.arange(self.size) * _STRIDE % math.prod(self.choice_shape)  # all over the grids
+        evaluate, weights = self.evaluator(self.outcomes(choices)), []
+        for constraint in self.problem.constraints:
+            sizes = np.atleast_1d(evaluate(magnitude()(write_out(constraint.slack))))
+            weights.append(1 / _typical(sizes, _HIGH_QUANTILE))
+        return weights
+
+    def constants(self, exprs: Sequence[Expr]) -> Array:
+        """The values of expressions in the parameters and the slacks' weights."""
+        known = {**self.setting.parameters, **{weight_name(k): weight for k, weight in enumerate(self.slack_weights)}}
+        return np.array(list(map(ex.evaluator(lambda node: known[node.name]), exprs)), float)
+
     def outcomes(self, policy: Array) -> dict[Slot, Array]:
         """Every variable in every state, under this policy."""
         problem = self.problem
@@ -130,6 +153,12 @@ class Optimum:
     residual: float
 
 
+def _typical(values: Array, quantile: float = 0.5) -> float:
+    """A magnitude that a pole, or many zeros, cannot distort. It is one if there is none."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    return float(np.quantile(sizes[:: len(sizes) // _SAMPLE + 1], quantile)) if len(sizes) else 1.0
+
+
 def build_programme(setting: Setting) -> Programme:
     structure, problem = setting.structure, setting.structure.bellman
     assert problem is not None
@@ -156,7 +185,7 @@ def build_programme(setting: Setting) -> Programme:
 def solve_bellman(programme: Programme, backend: str) -> Optimum:
     source = bellman_module(programme.setting.structure, programme.inner)
     module = modules.instantiate(source, modules.uses_numba(backend, hot=True), bellman_search)
-    constants = np.array([programme.evaluator({})(expr) for expr in source.description.constants], float)
+    constants = programme.constants(source.description.constants)
     with np.errstate(all="ignore"):
         optimum = _Iteration(programme, module, constants).run()
     if (optimum.policy < 0).all():
@@ -190,7 +219,7 @@ class _Iteration:
                 )
             alive = self.policy >= 0
             if (exact and not changed) or not alive.any():
-                residual = np.abs(self.values - before)[alive] / (1 + np.abs(before[alive]))
+                residual = np.abs(self.values - before)[alive] / (_typical(before) + np.abs(before[alive]))
                 return Optimum(self.programme, self.values, self.policy, self.ties, float(residual.max(initial=0.0)))
             self._avoid_dead_ends()
             self._evaluate(exact := changed < 0.002 * len(alive) or improvements > 25)
@@ -228,13 +257,14 @@ class _Iteration:
             )
         # The pieces do not depend on the number of cores, so neither does the choice among ties.
         pieces = [states[start : start + 256] for start in range(0, len(states), 256)]
+        unit = _typical(self.values) if self.values.any() else 0.0
         results = self.policy, self.rewards, self.values, self.ties
 
         def work(first: int, last: int) -> int:
             own = (piece for k, piece in enumerate(pieces) if first <= k % cores() < last)
             return sum(
                 self.module.improve(
-                    piece, programme.points, self.others, grid, self.constants, future, tree, TIE, *results
+                    piece, programme.points, self.others, grid, self.constants, future, tree, TIE, unit, *results
                 )
                 for piece in own
             )
@@ -265,8 +295,9 @@ class _Iteration:
 
         tolerance = max(0.05 * TIE * (1 - programme.discount**24), 4e-15) if exact else 1e-5
         start = np.where(alive, self.values, 0.0)
+        unit = _typical(start)
         values, error = fixed_point(
-            advance, start, lambda v: 1 / (1 + np.abs(v)), tolerance, 20_000 if exact else 12, linear=True
+            advance, start, lambda v: 1 / (unit + np.abs(v)), tolerance, 20_000 if exact else 12, linear=True
         )
         if values is None or (exact and error > 100 * tolerance):
             raise SolutionError(

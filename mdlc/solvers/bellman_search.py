@@ -18,12 +18,13 @@ LEAF = 8
 
 def improve(
     states: Array, s: Array, others: Array, grid: Array, u: Array, future: Array, best_future: Array, tolerance: float,
-    policy: Array, rewards: Array, values: Array, ties: Array,
+    unit: float, policy: Array, rewards: Array, values: Array, ties: Array,
 ) -> int:  # fmt: skip
     """Re-optimise these states, and return how many changed. A choice gives way only to one that is clearly better.
 
     `future` is the discounted expected value by shock, other choices and grid point. `best_future` is its maximum over
-    each node of the tree. A choice is numbered as in `future`; -1 means that none is feasible.
+    each node of the tree. A choice is numbered as in `future`; -1 means that none is feasible. Two values tie if
+    they differ by less than the `tolerance` times their size, or times the `unit` that is usual for a value.
     """
     count, leaves, width, changed = len(grid), best_future.shape[2] // 2, len(policy) // len(future), 0
     for i in states:
@@ -38,7 +39,7 @@ def improve(
             while node > 0:
                 first = node * size - leaves * LEAF
                 last = min(first + size, count) - 1
-                margin = tolerance * (1.0 + abs(best)) if best > -np.inf else 0.0
+                margin = tolerance * (unit + abs(best)) if best > -np.inf else 0.0
                 onward = best_future[shock, j, node]
                 ceiling = _ceiling(s, i, others, j, grid[first], grid[last], u) + onward if onward > -np.inf else onward
                 if not (ceiling < best - 2 * margin or ceiling == -np.inf):
@@ -50,7 +51,7 @@ def improve(
                         total = now + future[shock, j, k]
                         if total > best + margin:
                             runner_up, best, reward, chosen = best, total, now, j * count + k
-                            margin = tolerance * (1.0 + abs(best))
+                            margin = tolerance * (unit + abs(best))
                         elif total > runner_up and j * count + k != chosen:
                             runner_up = total
                 while node & 1:
@@ -59,7 +60,7 @@ def improve(
         chosen = chosen if best > -np.inf else -1
         changed += chosen != kept
         policy[i], rewards[i], values[i] = chosen, reward, best
-        ties[i] = best > -np.inf and runner_up >= best - tolerance * (1.0 + abs(best))
+        ties[i] = best > -np.inf and runner_up >= best - tolerance * (unit + abs(best))
     return changed
 
 

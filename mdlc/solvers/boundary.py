@@ -55,8 +55,10 @@ def boundary_of(setting: Setting, parameters: Array, periods: int, past: int, fu
             raise ModelFileError(f"these values of '{shock.name}' are not all finite numbers", shock.at)
         dates = past - 1 + np.arange(shock.first, shock.last + 1)
         row, values, dates = place[shock.name], np.broadcast_to(values, dates.shape)[dates >= 0], dates[dates >= 0]
-        if shock.relative:
-            values = values * (initial[row] if shock.from_initial else levels[row, dates])
+        if shock.action == "add":
+            values = values + levels[row, dates]
+        elif shock.action != "set":
+            values = values * (levels[row, dates] if shock.action == "multiply" else initial[row])
         levels[row, dates] = values
     return Boundary(levels, past, periods, terminal)
 

@@ -10,12 +10,11 @@ from mdlc.errors import SolutionError, counted, listing
 from mdlc.model.expressions import show_slot
 from mdlc.model.matching import triangular_blocks
 from mdlc.solvers.first_order import NoUniqueSolution, solve_first_order
-from mdlc.solvers.linear_system import LinearSystem, Timing, assemble, timing_of
+from mdlc.solvers.linear_system import Derivatives, LinearSystem, Timing, assemble, timing_of
 from mdlc.solvers.schur import eliminate_static, roots_and_carriers
 from mdlc.solvers.static_system import SteadyState
 from mdlc.solvers.steady_diagnosis import require_independent
 
-Derivatives = tuple[Array, Array, Array]  # rows, slots, values
 _MOST_SHOWN = 5
 _SEARCH_WORK = 1e8  # candidates times the cube of the model's size: about a second or two
 
@@ -45,7 +44,10 @@ def explain(
             "(the rank condition fails)",
             "One part of the model explodes while another is indeterminate.",
         ),
-        "singular": ("no unique solution: the linearised equations are singular, or nearly so", "Check their scaling."),
+        "singular": (
+            "no unique solution: the linearised equations are singular, or nearly so",
+            "Is an equation missing?",
+        ),
     }[failure.kind]
     lines, row = _blame(system, threshold) if failure.kind != "singular" else ([], 0)
     changes = _helpful_changes(compiled, derivatives, threshold, len(system.current)) if suggest else []

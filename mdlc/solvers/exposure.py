@@ -10,7 +10,7 @@ from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import ModelFileError, SolutionError
 from mdlc.model import expressions as ex
 from mdlc.model.structure import Portfolio
-from mdlc.solvers.static_system import SteadyState
+from mdlc.solvers.static_system import SteadyState, static_slopes
 
 _SAME_RETURN = 1e-7
 
@@ -25,7 +25,9 @@ class Exposure:
     returns: Array
     marginal_values: Array
     covariance: Array
-    clearing: Array
+    stir: Array  # the largest response of any variable, in its natural unit. Rounding error is in proportion to it
+    clearing: Array  # each condition's residual
+    clearing_sizes: Array
     bounds: dict[str, tuple[float, float]]
     steady: SteadyState
     solution: Any
@@ -40,9 +42,9 @@ class Exposure:
 
 
 def measure_exposure(
-    compiled: CompiledModel, portfolio: Portfolio, steady: SteadyState, impact: Array, solution: Any
+    compiled: CompiledModel, portfolio: Portfolio, steady: SteadyState, impact: Array, units: Array, solution: Any
 ) -> Exposure:
-    """`impact` is the response of each of `Structure.levels` to each shock."""
+    """`impact` is the response of each of `Structure.levels` to each shock. `units` are the variables' natural ones."""
     for target in compiled.structure.targets:
         if target.parameter in portfolio.parameters:
             message = f"'{target.parameter}' is a holding, so it cannot have a target"
@@ -73,7 +75,11 @@ def measure_exposure(
     if not (np.isfinite(returns).all() and np.isfinite(marginal_values).all()):
         raise SolutionError("a return or a marginal value has no finite derivative at the steady state", portfolio.at)
     clearing = values[layout.rows["clearing"]]
-    return Exposure(returns, marginal_values, steady.setting.covariance, clearing, bounds, steady, solution)
+    sizes = static_slopes(compiled, steady).heights[layout.rows["clearing"]] if len(clearing) else clearing
+    stir = np.abs(impact[: len(units)] / units[:, None]).max(axis=0)
+    return Exposure(
+        returns, marginal_values, steady.setting.covariance, stir, clearing, sizes, bounds, steady, solution
+    )
 
 
 def _require_equal_returns(portfolio: Portfolio, returns: Array) -> None:

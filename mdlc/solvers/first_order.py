@@ -8,6 +8,7 @@ import numpy as np
 from mdlc.arrays import Array
 from mdlc.codegen.threads import blas_threads_for
 from mdlc.solvers.linear_system import LinearSystem, Timing
+from mdlc.solvers.rank import reciprocal
 
 STABLE = 1 + 1e-6  # Dynare's threshold: a unit root counts as stable
 _CLEAN = 1e-11  # a relative residual at which cyclic reduction is trusted without QZ
@@ -99,11 +100,6 @@ def _by_qz(system: LinearSystem, threshold: float) -> DecisionRule:
     if not _residual(rule) < _ACCEPTABLE:
         raise NoUniqueSolution("rank")
     return rule
-
-
-def reciprocal(sizes: Array) -> Array:
-    """Near 1/size, but a power of two, so that scaling by it rounds nothing."""
-    return np.ldexp(1.0, -np.frexp(sizes)[1])
 
 
 def _solve_for_today(system: LinearSystem, guess: Array | None) -> Array:

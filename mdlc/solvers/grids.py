@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mdlc import limits
-from mdlc.arrays import Array
-from mdlc.errors import ModelFileError
+from mdlc.arrays import TINY, Array
+from mdlc.errors import ModelFileError, warn
 from mdlc.model.elementary import normcdf
 from mdlc.model.setting import Setting
 from mdlc.model.structure import GridPiece, GridRule
 from mdlc.model.values import Undefined
 
+_TOO_STICKY = 0.1  # a chain's 1 - rho, over the one asked for
+_SAME_POINT = 1e-14  # relative to the grids' reach
 _ROW_SUM = 1e-6  # rounded probabilities this close to one are rescaled
 
 
@@ -73,7 +75,7 @@ def build_grid(rule: GridRule, setting: Setting) -> Array:
     points = np.zeros(0)
     for piece in rule.pieces:
         new = _points(_Arguments(piece, setting))
-        if len(points) and abs(new[0] - points[-1]) <= 1e-12 * max(1.0, abs(new[0])):
+        if len(points) and abs(new[0] - points[-1]) <= _SAME_POINT * max(np.abs(points).max(), np.abs(new).max()):
             new = new[1:]
         points = np.concatenate([points, new])
         if (np.diff(points) <= 0).any():
@@ -122,7 +124,26 @@ def build_process(rule: GridRule, setting: Setting) -> Chain:
     if arguments.piece.kind == "rouwenhorst":
         return rouwenhorst(rho, deviation, count)
     arguments.require(arguments.number("width") > 0, "width", "must be positive")
-    return tauchen(arguments.number("mean"), rho, deviation, count, arguments.number("width"))
+    chain = tauchen(arguments.number("mean"), rho, deviation, count, arguments.number("width"))
+    if deviation:
+        _check_tauchen(chain, rho, arguments.piece)
+    return chain
+
+
+def _check_tauchen(chain: Chain, rho: float, piece: GridPiece) -> None:
+    """With points far apart beside its innovations, the process hardly ever leaves one."""
+    count, transition = len(chain.transition), chain.transition
+    hint = "Use more points, a smaller width, or rouwenhorst, which keeps the persistence and the spread exactly."
+    moving = transition * ~np.eye(count, dtype=bool)
+    if count > 1 and rho > 0 and not (np.diag(moving, 1).all() and np.diag(moving, -1).all()):
+        message = f"at rho = {rho:g}, tauchen's chance of moving between its {count} points is too small to represent"
+        raise ModelFileError(message, piece.at, hint)
+    points, shares = np.linspace(-1, 1, count), long_run(transition)
+    fading = shares @ (moving * (points - points[:, None]) ** 2).sum(axis=1) / (2 * shares @ points**2 + TINY)
+    if count > 1 and fading < _TOO_STICKY * (1 - rho):
+        warn(
+            f"this process is far more persistent than asked: its rho is 1 - {fading:.2g}, not {rho:g}", piece.at, hint
+        )
 
 
 def _given_chain(arguments: _Arguments) -> Chain:
@@ -171,11 +192,28 @@ def tauchen(mean: float, rho: float, deviation: float, count: int, width: float)
 
 
 def long_run(transition: Array) -> Array:
-    """The chain's long-run distribution, from a uniform start."""
-    lazy = (transition + np.eye(len(transition))) / 2  # it has the same limit, and no cycles
-    for _ in range(50):
-        lazy, before = lazy @ lazy, lazy
-        lazy /= lazy.sum(axis=1, keepdims=True)
-        if np.abs(lazy - before).max() < 1e-16:
-            break
-    return lazy.mean(axis=0)
+    """The chain's long-run distribution, from a uniform start.
+
+    This is the elimination of Grassmann, Taksar and Heyman. It never subtracts, so a chance of 1e-200 counts in full.
+    States are taken out one by one, and what would have reached one goes on to where that leads. One that leads to no
+    state that is left stands for a closed class.
+    """
+    chances, arriving = transition.copy(), np.ones(len(transition))
+    left, removed = np.ones(len(transition), bool), []
+    for state in reversed(range(len(transition))):
+        left[state] = False
+        leaving = chances[state] * left
+        if not leaving.any():
+            left[state] = True
+            continue
+        inflow, total = chances[:, state] * left, leaving.sum()
+        chances += np.outer(inflow, leaving / total)
+        arriving += arriving[state] * leaving / total
+        removed.append((state, inflow, total))
+    classes = np.eye(len(transition))[left]  # one distribution for each closed class
+    for state, inflow, total in reversed(removed):
+        entering = classes @ inflow
+        scales = np.where(entering > total, total / np.maximum(entering, total), 1.0)  # so that nothing overflows
+        classes *= scales[:, None]
+        classes[:, state] = np.minimum(entering, total) / total
+    return arriving[left] / len(transition) @ (classes / classes.sum(axis=1, keepdims=True))

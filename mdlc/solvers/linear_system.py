@@ -12,6 +12,8 @@ from mdlc.model import expressions as ex
 from mdlc.model.structure import Structure
 from mdlc.solvers.static_system import SteadyState
 
+Derivatives = tuple[Array, Array, Array]  # rows, slots, values
+
 
 @dataclass(frozen=True, eq=False)
 class Timing:
@@ -94,7 +96,7 @@ def assemble(timing: Timing, rows: Array, columns: Array, values: Array) -> Line
     return LinearSystem(timing, *(whole[:, a:b] for a, b in zip((0, *ends), (*ends, width))))
 
 
-def dynamic_derivatives(compiled: CompiledModel, steady: SteadyState, moving: Array) -> tuple[Array, Array, Array]:
+def dynamic_derivatives(compiled: CompiledModel, steady: SteadyState, moving: Array) -> Derivatives:
     """Rows, slots and values of the equations' derivatives in the slots marked as `moving`."""
     layout = compiled.layout
     kept = (layout.jacobian_rows < len(compiled.structure.equations)) & moving[layout.jacobian_slots]

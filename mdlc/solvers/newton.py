@@ -6,134 +6,169 @@ from typing import NamedTuple
 import numpy as np
 
 from mdlc.arrays import Array
+from mdlc.solvers.rank import least_step
+from mdlc.solvers.verifier import EXACT, STALLED, TOLERANCE, is_noise, probes, relative_errors, spill
 
-# Residuals are measured against the size of their equation's terms.
-EXACT = 1e-13  # a start this good is left alone
-TOLERANCE = 1e-9  # one more Newton step from here reaches rounding error
-STALLED = 1e-7  # accepted when no step improves it, because large terms cancel
-SINGULAR = 1e-11  # relative singular value, after equilibration
-_NEAR_ZERO = 1e-3  # below this, residuals can pass for small only because all their terms are
 _RUNAWAY = 1e-3  # a relative step that no point within the tolerance of a root needs
+_QUADRATIC = 1e-3  # near a true root, one step shrinks the error by more than this
+_NEAR_ZERO = 1e-6  # an unknown that ends a failed attempt below this may have been creeping up to zero
+_UNDAMPED = 1e-6  # the error below which Levenberg and Marquardt's steps give way to Newton's
+_SUFFICIENT = 1e-4  # the share of the promised decrease that a step must deliver
+_SMALLEST_WIDTH = 0.01  # damped steps are in proportion to an unknown's size, or to this
+_LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e8
+_HALVINGS = 24
+_FINAL_STEPS = 8
+
+
+class Slopes(NamedTuple):
+    """A system's Jacobian at a point. `sizes` and `heights` are by equation, as `verifier.py` defines them."""
+
+    jacobian: Array
+    sizes: Array
+    heights: Array
+
+    @property
+    def weighted(self) -> Array:
+        return self.jacobian / self.heights[:, None]
+
+    def with_rows(self, rows: Array, sizes: Array) -> "Slopes":
+        return Slopes(np.vstack([self.jacobian, rows]), np.append(self.sizes, sizes), np.append(self.heights, sizes))
 
 
 class System(NamedTuple):
-    """`linearize` gives the Jacobian, and the size of each equation's terms."""
-
     residuals: Callable[[Array], Array]
-    linearize: Callable[[Array], tuple[Array, Array]]
+    linearize: Callable[[Array], Slopes]
+
+    def restricted(self, point: Array, rows: Array, columns: Array) -> "System":
+        """Some equations in some unknowns, with the other unknowns held at the point."""
+
+        def whole(values: Array) -> Array:
+            moved = point.copy()
+            moved[columns] = values
+            return moved
+
+        def linearize(values: Array) -> Slopes:
+            jacobian, sizes, heights = self.linearize(whole(values))
+            return Slopes(jacobian[np.ix_(rows, columns)], sizes[rows], heights[rows])
+
+        return System(lambda values: self.residuals(whole(values))[rows], linearize)
 
 
 class Attempt(NamedTuple):
     point: Array
-    errors: Array  # residuals over the size of their terms; infinite where undefined
+    errors: Array  # the verifier's; infinite where an equation is undefined
     converged: bool
     regular: bool = True  # whether the derivatives are finite there
 
-
-def relative(residuals: Array, sizes: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return np.where(np.isfinite(residuals), np.abs(residuals) / sizes, np.inf)
-
-
-def least_step(matrix: Array, target: Array) -> tuple[Array, bool]:
-    """The solution of matrix @ x = target, and whether it is unique. If not, the shortest least-squares one."""
-    widths = np.abs(matrix).max(axis=0, initial=0.0)
-    widths[widths < SINGULAR**2] = 1.0
-    scaled = matrix / widths
-    if matrix.shape[0] == matrix.shape[1]:
-        try:
-            both = np.linalg.solve(scaled, np.column_stack([target, np.cos(np.arange(len(target)) ** 2)]))
-            if np.abs(both[:, 1]).max(initial=0.0) < 0.01 / SINGULAR:
-                return both[:, 0] / widths, True
-        except np.linalg.LinAlgError:
-            pass
-    step, _, rank, _ = np.linalg.lstsq(scaled, target, rcond=SINGULAR)
-    return step / widths, rank == matrix.shape[1]
+    @property
+    def is_root(self) -> bool:
+        return self.converged and self.regular
 
 
 def newton(system: System, start: Array, iterations: int = 60, damped: bool = False) -> Attempt:
-    """Newton's method with a line search or, if `damped`, Levenberg and Marquardt's."""
-    with np.errstate(all="ignore"):
-        attempt = _iterate(system, start, iterations, damped)
-        return _at_corner(system, attempt) if attempt.converged and attempt.regular else attempt
+    """Solve f(x) = 0 by Newton's method with a line search or, if `damped`, by Levenberg and Marquardt's.
 
-
-def _iterate(system: System, point: Array, iterations: int, damped: bool) -> Attempt:
-    residuals = system.residuals(point)
-    damping, polished, previous = 1.0, False, point
-    for iteration in range(iterations + 1):
-        if not np.isfinite(residuals).all():
-            return Attempt(point, np.where(np.isfinite(residuals), np.abs(residuals), np.inf), False)
-        jacobian, sizes = system.linearize(point)
-        errors, regular = relative(residuals, sizes), bool(np.isfinite(jacobian).all())
-        worst = errors.max(initial=0.0)
-        if polished and worst > EXACT and (np.abs(point - previous) > _RUNAWAY * (1 + np.abs(point))).any():
-            return Attempt(point, np.where(errors > EXACT, 1.0, errors), False)  # x = x(-1) + 1/x holds at infinity
-        if worst <= (TOLERANCE if polished else EXACT) or iteration == iterations or not regular:
-            return Attempt(point, errors, worst <= TOLERANCE, regular)
-        polished = worst <= TOLERANCE
-        matrix, target = jacobian / sizes[:, None], -residuals / sizes
-        if damped and worst > 1e-6:
-            found, damping = _damped_step(system, point, matrix, target, sizes, damping)
-        else:
-            found = _line_search(system, point, least_step(matrix, target)[0], float(target @ target), sizes)
-        if found is None:
-            return Attempt(point, errors, worst <= STALLED)
-        previous, (point, residuals) = point, found
-    raise AssertionError("the last iteration returns")
-
-
-def _at_corner(system: System, attempt: Attempt) -> Attempt:
-    """Catch a point that is only creeping up to zero, where an equation such as y = k^alpha has no slope or value.
-
-    A tiny unknown of a true root is settled: Newton's step is tiny in proportion to it.
+    The approach weighs the equations by their heights, which are forgiving. Only the verifier's errors decide.
     """
-    point = attempt.point
-    tiny = (point != 0) & (np.abs(point) < _NEAR_ZERO)
-    if not tiny.any():
-        return attempt
-    jacobian, sizes = system.linearize(point)
-    widths = np.where(tiny, np.abs(point), 1.0)
-    scaled = jacobian * widths
-    heights = np.abs(scaled).max(axis=1)
-    heights[heights == 0] = np.inf
-    gaps = system.residuals(point) / heights
-    step = least_step(scaled / heights[:, None], gaps)[0]
-    unsettled = tiny & (np.abs(step) > _RUNAWAY)
-    if not unsettled.any():  # the step gives the tiny unknowns their remaining digits
-        errors = relative(system.residuals(point - widths * step), sizes)
-        return Attempt(point - widths * step, errors, True) if errors.max() < attempt.errors.max() else attempt
-    corner = np.where(unsettled, 0.0, point)
-    if np.isfinite(system.linearize(corner)[0]).all():
-        return attempt
-    errors = relative(system.residuals(corner), sizes)
-    if errors.max() <= TOLERANCE:
-        return Attempt(corner, errors, True, regular=False)
-    return Attempt(point, np.abs(gaps), False)
+    with np.errstate(all="ignore"):
+        point, is_near = _approach(system, start, iterations, damped)
+        attempt = settle(system, point) if is_near else judged(system, point)._replace(converged=False)
+        return attempt if attempt.converged else _at_zero(system, attempt)
 
 
-def _improved(system: System, trial: Array, goal: float, sizes: Array) -> tuple[Array, Array] | None:
+def judged(system: System, point: Array, tolerance: float = TOLERANCE) -> Attempt:
+    """The verifier's verdict on a point."""
+    slopes = system.linearize(point)
+    errors = relative_errors(system.residuals(point), slopes.sizes)
+    return Attempt(point, errors, bool(errors.max(initial=0.0) <= tolerance), bool(np.isfinite(slopes.jacobian).all()))
+
+
+def settle(system: System, point: Array) -> Attempt:
+    """From a point near a root, take full steps until only rounding error is left."""
+    attempt = best = judged(system, point)
+    for _ in range(_FINAL_STEPS):
+        worst = attempt.errors.max(initial=0.0)
+        if worst <= EXACT or np.isinf(worst) or not attempt.regular:
+            break
+        previous, attempt = attempt, judged(system, _full_step(system, attempt.point))
+        reached = attempt.errors.max()
+        moved = (np.abs(attempt.point - previous.point) > _RUNAWAY * (1 + np.abs(attempt.point))).any()
+        if worst <= STALLED and moved and max(EXACT, _QUADRATIC * worst) < reached < worst:
+            # x = x(-1) + 1/x holds ever better on the way to infinity.
+            return Attempt(attempt.point, np.where(attempt.errors > EXACT, 1.0, attempt.errors), False)
+        best = attempt if reached < best.errors.max() else best
+        if worst <= STALLED and not moved and (worst <= TOLERANCE or reached >= worst):
+            break
+    return best._replace(converged=bool(best.errors.max(initial=0.0) <= STALLED))
+
+
+def newton_step(slopes: Slopes, residuals: Array) -> tuple[Array, Array]:
+    """Newton's step, and each unknown's reach: how far it would move if all terms changed by their own size."""
+    targets = np.column_stack([-residuals, slopes.sizes[:, None] * probes(len(residuals))])
+    steps = least_step(slopes.weighted, targets / slopes.heights[:, None])[0]
+    return steps[:, 0], np.abs(steps[:, 1:]).max(axis=1) + spill(steps[:, 0], np.abs(slopes.weighted).max(axis=0))
+
+
+def _full_step(system: System, point: Array) -> Array:
+    return _landed(point, *newton_step(system.linearize(point), system.residuals(point)))
+
+
+def _landed(point: Array, step: Array, reach: Array) -> Array:
+    return np.where(is_noise(point + step, point, reach), 0.0, point + step)
+
+
+def _approach(system: System, point: Array, iterations: int, damped: bool) -> tuple[Array, bool]:
+    """The last point, and whether it is near enough to a root for full steps."""
+    residuals, damping = system.residuals(point), 1.0
+    for _ in range(iterations if np.isfinite(residuals).all() else 0):
+        slopes = system.linearize(point)
+        worst = np.abs(residuals / slopes.heights).max(initial=0.0)
+        if worst <= TOLERANCE or not np.isfinite(slopes.jacobian).all():
+            return point, worst <= TOLERANCE
+        if damped and worst > _UNDAMPED:
+            found, damping = _damped_step(system, point, slopes, residuals, damping)
+        else:
+            found = _line_search(system, point, slopes, residuals)
+        if found is None:
+            return point, worst <= STALLED
+        point, residuals = found
+    return point, False
+
+
+def _at_zero(system: System, failed: Attempt) -> Attempt:
+    """Newton's method only creeps up to a root such as that of x^2 = 0 or k = k^alpha. Try it outright."""
+    tiny = (failed.point != 0) & (np.abs(failed.point) < _NEAR_ZERO)
+    if tiny.any() and (corner := judged(system, np.where(tiny, 0.0, failed.point))).converged:
+        return corner
+    return failed
+
+
+def _improved(system: System, trial: Array, goal: float, heights: Array) -> tuple[Array, Array] | None:
     residuals = system.residuals(trial)
-    return (trial, residuals) if np.sum((residuals / sizes) ** 2) < goal else None
+    return (trial, residuals) if np.sum((residuals / heights) ** 2) < goal else None
 
 
-def _line_search(system: System, point: Array, step: Array, merit: float, sizes: Array) -> tuple[Array, Array] | None:
-    for length in 0.5 ** np.arange(24 if merit > STALLED**2 else 2):
-        if found := _improved(system, point + length * step, merit * (1 - 1e-4 * length), sizes):
+def _line_search(system: System, point: Array, slopes: Slopes, residuals: Array) -> tuple[Array, Array] | None:
+    step, reach = newton_step(slopes, residuals)
+    merit = np.sum((residuals / slopes.heights) ** 2)
+    for length in 0.5 ** np.arange(_HALVINGS if merit > STALLED**2 else 2):
+        trial = _landed(point, step, reach) if length == 1 else point + length * step
+        if found := _improved(system, trial, merit * (1 - _SUFFICIENT * length), slopes.heights):
             return found
     return None
 
 
 def _damped_step(
-    system: System, point: Array, matrix: Array, target: Array, sizes: Array, damping: float
+    system: System, point: Array, slopes: Slopes, residuals: Array, damping: float
 ) -> tuple[tuple[Array, Array] | None, float]:
     """Steps are damped in proportion to each unknown's size, which keeps positive ones positive."""
-    widths = np.abs(point) + 0.01
-    scaled = matrix * widths
+    widths, target = np.abs(point) + _SMALLEST_WIDTH, -residuals / slopes.heights
+    scaled = slopes.weighted * widths
     normal, gradient = scaled.T @ scaled, scaled.T @ target
-    while damping < 1e8 and np.isfinite(normal).all():
-        step = least_step(normal + damping * np.eye(len(point)), gradient)[0]
-        if found := _improved(system, point + widths * step, (1 - 1e-8) * (target @ target), sizes):
-            return found, max(damping / 5, 1e-12)
+    goal = (1 - _SUFFICIENT**2) * float(target @ target)
+    while damping < _MOST_DAMPING and np.isfinite(normal).all():
+        step = least_step(normal + damping * np.eye(len(point)), gradient[:, None])[0][:, 0]
+        if found := _improved(system, point + widths * step, goal, slopes.heights):
+            return found, max(damping / 5, _LEAST_DAMPING)
         damping *= 4
     return None, damping

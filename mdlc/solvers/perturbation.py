@@ -1,37 +1,29 @@
-"""From a file's settings to its steady state and first-order rule."""
+"""From a steady state to the first-order rule around it."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import ModelFileError
 from mdlc.model.options import number_option, switch
-from mdlc.model.script import Script
-from mdlc.model.setting import Setting, Solved
-from mdlc.model.structure import Structure
 from mdlc.solvers.first_order import STABLE, DecisionRule, NoUniqueSolution, solve_first_order
 from mdlc.solvers.linear_system import Timing, assemble, dynamic_derivatives, model_timing
+from mdlc.solvers.natural_units import Scales, natural_scales
 from mdlc.solvers.static_system import SteadyState
-from mdlc.syntax.tree import Command, Statement
-
-SteadySolver = Callable[[Setting], SteadyState]
 
 
-def follow_script(
-    structure: Structure, steps: Sequence[Statement | Solved], pinned: Mapping[str, float], solver: SteadySolver
-) -> Setting:
-    """The setting after these steps, with a steady state found afresh at each `steady` command."""
-    script = Script(structure, pinned)
-    pending: list[Statement] = []
-    for step in steps:
-        pending += [] if isinstance(step, Solved) else [step]
-        if isinstance(step, Command) and step.name == "steady":
-            script.follow([solver(script.follow(pending).setting()).as_step()])
-            pending = []
-    return script.follow(pending).setting()
+@dataclass(frozen=True, eq=False)
+class FirstOrder:
+    """A `rule` in the natural units that the `scales` give. `threshold` is the modulus of an unstable root."""
+
+    rule: DecisionRule
+    scales: Scales
+    units: Array  # of each of the rule's variables, its copies included
+    slopes: Array  # the derivatives that it was solved from
+    threshold: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +32,13 @@ class Linearizer:
 
     compiled: CompiledModel
     suggest: bool = True
-    _last: dict[tuple[bytes, float], DecisionRule] = field(default_factory=dict)  # `check`, then `stoch_simul`
 
     @cached_property
     def timing(self) -> Timing:
         return model_timing(self.compiled)
 
-    def solve(self, steady: SteadyState) -> DecisionRule:
+    def solve(self, steady: SteadyState, near: FirstOrder | None = None) -> FirstOrder:
+        """`near` is an earlier result. It stands if it has these derivatives, as after `check`."""
         options, structure = steady.setting.options, self.compiled.structure
         at = structure.stop.at if structure.stop else structure.equations[0].at
         if switch(options, "partial_information"):
@@ -54,16 +46,17 @@ class Linearizer:
         threshold = STABLE
         if "qz_criterium" in options and not isinstance(options["qz_criterium"], np.ndarray):  # [] means the default
             threshold = number_option(options, "qz_criterium", STABLE, at, whole=False) or STABLE
-        rows, slots, values = dynamic_derivatives(self.compiled, steady, self.timing.column >= 0)
-        key = values.tobytes(), threshold
-        if key in self._last:
-            return self._last[key]
-        self._last.clear()
+        own = dynamic_derivatives(self.compiled, steady, self.timing.column >= 0)
+        scales = natural_scales(self.compiled, steady, own)
+        rows, slots, values = derivatives = scales.applied(self.compiled, own)
+        by_name = dict(zip(structure.levels, scales.units.tolist()))
+        units = np.array([by_name[name] for name, _ in self.timing.labels])
+        if near and near.threshold == threshold and np.array_equal(near.slopes, values):
+            return FirstOrder(near.rule, scales, units, values, threshold)
         system = assemble(self.timing, rows, self.timing.column[slots], values)
         try:
-            return self._last.setdefault(key, solve_first_order(system, threshold))
+            return FirstOrder(solve_first_order(system, threshold), scales, units, values, threshold)
         except NoUniqueSolution as failure:
             from mdlc.solvers.determinacy import explain
 
-            derivatives = rows, slots, values
             raise explain(failure, self.compiled, steady, system, derivatives, threshold, self.suggest) from None

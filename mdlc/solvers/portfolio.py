@@ -256,10 +256,11 @@ class _Problem:
         factor = cholesky(exposure.covariance)
         excess, gaps = exposure.excess @ factor, exposure.gaps @ factor
         # Against a risk-neutral investor, a perfect hedge leaves no marginal value moving to measure the error by.
-        least = 1e-4 * np.abs(excess).max(initial=0.0) + 1e-6 * np.abs(factor).max(initial=0.0)
+        least = 1e-4 * np.abs(excess).max(initial=0.0) + 1e-6 * (exposure.stir @ np.abs(factor)).max(initial=0.0)
         size = np.linalg.norm(exposure.marginal_values @ factor, axis=1).max() + least
-        values = {name: float(exposure.clearing[i]) for i, name in enumerate(self.cleared) if name in free}
-        error = max(map(abs, values.values()), default=0.0)
+        cleared = [i for i, name in enumerate(self.cleared) if name in free]
+        values = {self.cleared[i]: float(exposure.clearing[i]) for i in cleared}
+        error = float(np.abs(exposure.clearing / exposure.clearing_sizes)[cleared].max(initial=0.0))
         for investor, gap in enumerate(gaps):
             names = [name for name in free if self.places.get(name, (-1,))[0] == investor]
             if names:
@@ -289,4 +290,4 @@ def require_distinct_returns(portfolio: Portfolio, exposure: Exposure, assets: l
 
 
 def noise_floor(exposure: Exposure, factor: Array) -> float:
-    return float(_COLLINEAR * np.abs(exposure.returns @ factor).max() + 1e-12 * np.abs(factor).max())
+    return float(_COLLINEAR * np.abs(exposure.returns @ factor).max() + 1e-12 * (exposure.stir @ np.abs(factor)).max())

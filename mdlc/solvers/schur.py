@@ -6,8 +6,9 @@ import numpy as np
 import scipy.linalg
 
 from mdlc.arrays import Array
-from mdlc.solvers.first_order import NoUniqueSolution, reciprocal
+from mdlc.solvers.first_order import NoUniqueSolution
 from mdlc.solvers.linear_system import LinearSystem
+from mdlc.solvers.rank import reciprocal
 
 _ZERO = 1e-10  # of a diagonal element, in a system scaled to unit size
 

@@ -8,8 +8,9 @@ from mdlc import limits
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import SolutionError
-from mdlc.solvers.first_order import DecisionRule, flushed
+from mdlc.solvers.first_order import flushed
 from mdlc.solvers.linear_system import require_finite
+from mdlc.solvers.perturbation import FirstOrder
 from mdlc.solvers.static_system import SteadyState
 
 _CLEAN, _ACCEPTABLE = 1e-11, 1e-7  # relative residuals of the Sylvester equation
@@ -23,8 +24,12 @@ class SecondOrder:
     risk: Array
 
 
-def solve_second_order(compiled: CompiledModel, steady: SteadyState, rule: DecisionRule) -> SecondOrder:
-    """Differentiate E f(y(-1), y, y(+1), e) = 0 twice, in z and in the scale of tomorrow's shocks."""
+def solve_second_order(compiled: CompiledModel, steady: SteadyState, first: FirstOrder) -> SecondOrder:
+    """Differentiate E f(y(-1), y, y(+1), e) = 0 twice, in z and in the scale of tomorrow's shocks.
+
+    The result is in the natural units of the first-order rule.
+    """
+    rule = first.rule
     timing, covariance = rule.timing, steady.setting.covariance
     states, forward, count = timing.states, timing.forward, len(timing.states)
     today = np.hstack([rule.transition, rule.impact])
@@ -37,7 +42,7 @@ def solve_second_order(compiled: CompiledModel, steady: SteadyState, rule: Decis
     along_news[count + size : count + size + len(forward)] = rule.impact[forward]
 
     direct, dispersion = np.zeros((size, width, width)), np.zeros(size)
-    for row, columns, hessian in _hessians(compiled, steady, rule):
+    for row, columns, hessian in _hessians(compiled, steady, first):
         direct[row] = along_z[columns].T @ hessian @ along_z[columns]
         dispersion[row] = np.sum(hessian * (along_news[columns] @ covariance @ along_news[columns].T))
     curvature = -np.tensordot(np.linalg.inv(rule.response), direct, 1)
@@ -57,14 +62,17 @@ def solve_second_order(compiled: CompiledModel, steady: SteadyState, rule: Decis
     return SecondOrder(curvature, risk)
 
 
-def _hessians(compiled: CompiledModel, steady: SteadyState, rule: DecisionRule) -> list[tuple[int, Array, Array]]:
+def _hessians(compiled: CompiledModel, steady: SteadyState, first: FirstOrder) -> list[tuple[int, Array, Array]]:
     """For each nonlinear equation: its row, the columns that it is curved in, and its Hessian in them."""
     layout = compiled.layout
-    columns = rule.timing.column[layout.hessian_slots]
+    columns = first.rule.timing.column[layout.hessian_slots]
     kept = (columns >= 0).all(axis=1)
     values = compiled.hessian(steady.levels[layout.level], steady.parameters)[kept]
     rows, columns = layout.hessian_rows[kept], columns[kept]
     require_finite(compiled, steady, rows, layout.hessian_slots[kept, 0], values, "second derivative")
+    values = (
+        values * first.scales.equations[rows] * first.scales.units[layout.level[layout.hessian_slots[kept]]].prod(1)
+    )
     found = []
     for entries in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows)) + 1) if len(rows) else ():
         used, places = np.unique(columns[entries].ravel(), return_inverse=True)

@@ -15,10 +15,13 @@ from mdlc.model.script import with_trial_values
 from mdlc.model.setting import Setting, Solved, as_vector
 from mdlc.model.structure import Equation
 from mdlc.model.values import Undefined
-from mdlc.solvers.newton import System
+from mdlc.solvers.newton import Slopes, System
+from mdlc.solvers.verifier import finite_part, sizes_and_heights
 from mdlc.syntax.tree import Parameter, Variable
 
 _DIFFERENCE = 1e-7  # near the square root of the rounding error
+_ROUNDING = 1e-14  # what is left of a derivative or a difference whose parts cancel
+_LOST = 1e-11  # a difference this small, relative to the equations' terms, has too few digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +50,7 @@ class SteadyState:
         structure, values = self.setting.structure, self.setting.parameters
         closed = {line.target: values[line.target] for line in structure.closed_form if line.target in values}
         levels = {name: self.by_name[name] for name in structure.variables + structure.sums}
-        return Solved(levels, closed, dict(values) if self.calibrated else {})
+        return Solved(levels, closed, dict(values) if self.calibrated or structure.portfolio else {}, self)
 
 
 class StaticSystem:
@@ -81,7 +84,7 @@ class StaticSystem:
         self.depends_on_unknowns = bool(self._indirect)
         self._base = as_vector(setting.levels, structure.levels, 0.0)
         self._last: tuple[bytes, SteadyState] | None = None
-        self._last_slopes: tuple[bytes, tuple[Array, Array]] | None = None
+        self._last_slopes: tuple[bytes, Slopes] | None = None
 
     def start(self, guess: Mapping[str, float]) -> tuple[Array, Array]:
         """Starting values, and which of them someone chose."""
@@ -92,7 +95,7 @@ class StaticSystem:
             for name, value in auxiliaries:
                 start[self.names.index(name)] = ex.evaluator(self.state(start).value_of)(value)
                 given[self.names.index(name)] = True
-        return _finite(start), given
+        return finite_part(start), given
 
     def state(self, point: Array) -> SteadyState:
         key = point.tobytes()
@@ -115,6 +118,23 @@ class StaticSystem:
             )
         return SteadyState(setting, levels, as_vector(setting.parameters, structure.parameters), self.calibrated)
 
+    @cached_property
+    def _fixed_part(self) -> SteadyState:
+        return self._state(np.zeros(len(self.names)))
+
+    def values_at(self, points: Array) -> tuple[Array, Array]:
+        """The levels and the parameters, with a column for each column of unknowns."""
+        if not self._indirect:
+            state = self._fixed_part
+            levels = np.repeat(state.levels[:, None], points.shape[1], axis=1)
+            levels[self.places] = points
+            return levels, state.parameters
+        _, firsts, kinds = np.unique(points[self._indirect], return_index=True, return_inverse=True, axis=1)
+        states = [self.state(points[:, first].copy()) for first in firsts]
+        levels = np.column_stack([state.levels for state in states])[:, kinds.ravel()]
+        levels[self.places] = points[: len(self.free)]
+        return levels, np.column_stack([state.parameters for state in states])[:, kinds.ravel()]
+
     def closed_form(self, setting: Setting, point: Array) -> dict[str, float | Undefined]:
         return run_closed_form(setting, {**setting.levels, **dict(zip(self.free, point.tolist()))})
 
@@ -122,31 +142,35 @@ class StaticSystem:
         state = self.state(point)
         return self.compiled.residuals(state.levels[self.compiled.layout.level], state.parameters)[self.rows]
 
-    def linearize(self, point: Array) -> tuple[Array, Array]:
+    def linearize(self, point: Array) -> Slopes:
         key = point.tobytes()
         if self._last_slopes is None or self._last_slopes[0] != key:
             self._last_slopes = key, self._linearize(point)
         return self._last_slopes[1]
 
-    def _linearize(self, point: Array) -> tuple[Array, Array]:
-        by_level, sizes = static_jacobian(self.compiled, self.state(point))
+    def _linearize(self, point: Array) -> Slopes:
+        by_level, sizes, heights = static_slopes(self.compiled, self.state(point))
         jacobian = np.zeros((len(self.rows), len(point)))
         jacobian[:, : len(self.free)] = by_level[np.ix_(self.rows, self.places)]
-        sizes = sizes[self.rows]
+        slopes = Slopes(jacobian, sizes[self.rows], heights[self.rows])
         if self._indirect:
             base = self.residuals(point)
             for j in self._indirect:
-                jacobian[:, j] = self._difference(point, j, base, sizes)
-        return jacobian, sizes
+                jacobian[:, j] = self._difference(point, j, base, slopes.sizes)
+        return slopes
 
     def _difference(self, point: Array, j: int, base: Array, sizes: Array) -> Array:
-        for sign in (1.0, -1.0):
-            moved = point.copy()
-            moved[j] += sign * _DIFFERENCE * (abs(point[j]) or 1.0) + sign * 1e-10
-            change = self.residuals(moved) - base
-            if np.isfinite(change).all():
+        """The step is in proportion to the unknown, unless that is so near zero that the equations do not notice."""
+        for unit in (abs(point[j]), 1.0) if 0 < abs(point[j]) < 1 else (abs(point[j]) or 1.0,):
+            for sign in (1.0, -1.0):
+                moved = point.copy()
+                moved[j] += sign * _DIFFERENCE * unit
+                change = self.residuals(moved) - base
+                if np.isfinite(change).all():
+                    break
+            if (np.abs(change) > _LOST * sizes).any():
                 break
-        change[np.abs(change) < 1e-14 * sizes] = 0.0  # rounding, in an equation that the closed form satisfies
+        change[np.abs(change) < _ROUNDING * sizes] = 0.0  # in an equation that the closed form satisfies
         return change / (moved[j] - point[j])
 
     @property
@@ -154,21 +178,15 @@ class StaticSystem:
         return System(self.residuals, self.linearize)
 
 
-def _finite(values: Array) -> Array:
-    return np.where(np.isfinite(values), values, 0.0)
-
-
-def static_jacobian(compiled: CompiledModel, state: SteadyState) -> tuple[Array, Array]:
-    """The derivative of every row in every level, and the size of each row's terms."""
+def static_slopes(compiled: CompiledModel, state: SteadyState) -> Slopes:
+    """The derivative of every row in every level, with all of a variable's dates together."""
     layout, count = compiled.layout, len(state.levels)
     slots = state.levels[layout.level]
-    values = compiled.jacobian(slots, state.parameters)
+    values, terms = compiled.jacobian(slots, state.parameters), compiled.terms(slots, state.parameters)
     rows, levels = layout.jacobian_rows, layout.level[layout.jacobian_slots]
     with np.errstate(all="ignore"):
-        jacobian = np.bincount(rows * count + levels, values, layout.size * count)
-        slopes = np.abs(_finite(values))
-        gross = np.bincount(rows * count + levels, slopes, layout.size * count)
-        jacobian[np.abs(jacobian) < 1e-14 * gross] = 0.0  # x - x(-1), but for rounding
-        sizes = np.bincount(rows, slopes * np.abs(_finite(slots))[layout.jacobian_slots], layout.size)
-        sizes = sizes + np.minimum(np.bincount(rows, slopes, layout.size), 1.0)
-    return jacobian.reshape(layout.size, count), np.where((sizes > 1e-300) & np.isfinite(sizes), sizes, 1.0)
+        jacobian = np.bincount(rows * count + levels, values, layout.size * count).astype(float)
+        gross = np.bincount(rows * count + levels, np.abs(finite_part(values)), layout.size * count)
+        jacobian[np.abs(jacobian) < _ROUNDING * gross] = 0.0  # x - x(-1), but for rounding
+        sizes, heights = sizes_and_heights(terms, rows, levels, values, slots[layout.jacobian_slots], count)
+    return Slopes(jacobian.reshape(layout.size, count), sizes, heights)

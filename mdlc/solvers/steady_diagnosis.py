@@ -7,17 +7,21 @@ from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import SolutionError, listing
 from mdlc.model import expressions as ex
 from mdlc.model.values import Undefined
-from mdlc.solvers.newton import SINGULAR, STALLED, Attempt
-from mdlc.solvers.static_system import StaticSystem, SteadyState
+from mdlc.solvers.newton import Attempt
+from mdlc.solvers.rank import SINGULAR, equilibrate, reciprocal, regular_inverse, undetermined
+from mdlc.solvers.static_system import StaticSystem, SteadyState, static_slopes
+from mdlc.solvers.verifier import STALLED, relative_errors
 
 _MOST_LINES = 10
-_NEGLIGIBLE = 1e-6  # of a null vector's largest element
+_FAR = 1e7  # a ratio to the starting value
+_SMALL_TERMS = 100.0  # a residual this far below its share of the terms would look harmless
 
 
 def residual_lines(problem: StaticSystem, point: Array, failing: Array) -> list[str]:
     """A line for each failing equation, the worst first."""
     residuals, state = problem.residuals(point), problem.state(point)
-    order = [i for i in np.argsort(-np.nan_to_num(np.abs(residuals), nan=np.inf), kind="stable") if failing[i]]
+    errors = relative_errors(residuals, problem.linearize(point).sizes)
+    order = [i for i in np.argsort(-errors, kind="stable") if failing[i]]
     evaluate = ex.evaluator(state.value_of)
     lines = []
     for i in order[:_MOST_LINES]:
@@ -25,6 +29,8 @@ def residual_lines(problem: StaticSystem, point: Array, failing: Array) -> list[
         finding = f"residual {residuals[i]:.6g}"
         if not np.isfinite(residuals[i]):
             finding = ex.undefined_term(equation.residual, evaluate)
+        elif errors[i] > _SMALL_TERMS * abs(residuals[i]):
+            finding += f", which is {100 * errors[i]:.2g}% of its terms"
         lines.append(f"  {equation.describe()}: {finding}")
     return lines + [f"  and {len(order) - _MOST_LINES} more"] * (len(order) > _MOST_LINES)
 
@@ -47,11 +53,21 @@ def no_steady_state(problem: StaticSystem, attempt: Attempt, start: Array) -> So
     lines += residual_lines(problem, attempt.point, failing)
     hint = "Check these equations and their parameters, or give starting values nearer the solution in 'initval'."
     undefined = ~np.isfinite(problem.residuals(start))
+    if forced := _forced_to_zero(problem, start):
+        row, name = forced
+        equation = problem.equations[row]
+        return SolutionError(
+            f"no steady state: {equation.label} holds only at {name} = 0, "
+            "and the other equations have no solution there",
+            equation.at,
+            f"If '{name}' grows, divide the variables that grow with it by it, or declare it with trend_var. "
+            f"If it returns to one, write log({name}) = rho*log({name}(-1)) + e.",
+        )
     if drifts := _drifts(problem, attempt.point, failing):
         lines += drifts
         hint = "Remove the constant, or write the model in ratios or growth rates, which do not trend."
     elif far := [f"{name} = {x:.3g}" for name, x, x0 in zip(problem.names, attempt.point, start) if _is_far(x, x0)]:
-        lines.append(f"The search ran off to {listing(far)}, where a residual can be small only because its terms are.")
+        lines.append(f"The search ran off to {listing(far)}, where some terms are too small to count.")
     elif undefined.any() and np.isfinite(attempt.errors).all():
         lines += ["At the starting values:", *residual_lines(problem, start, undefined)[:3]]
     elif structure.closed_form:
@@ -62,7 +78,7 @@ def no_steady_state(problem: StaticSystem, attempt: Attempt, start: Array) -> So
 
 
 def _is_far(value: float, start: float) -> bool:
-    return abs(value) > 1e7 * (1 + abs(start))
+    return abs(value) > _FAR * (1 + abs(start)) or 0 < _FAR * abs(value) < abs(start)
 
 
 def _drifts(problem: StaticSystem, point: Array, failing: Array) -> list[str]:
@@ -83,12 +99,29 @@ def _drifts(problem: StaticSystem, point: Array, failing: Array) -> list[str]:
     return lines
 
 
-def undetermined(matrix: Array, threshold: float = 100 * SINGULAR) -> list[int]:
-    """The columns that take part in a linear dependence."""
-    widths = np.abs(matrix).max(axis=0, initial=0.0)
-    _, values, directions = np.linalg.svd(matrix / np.where(widths > 0, widths, 1.0))
-    rank = int((values > threshold * values.max(initial=1e-300)).sum())
-    return np.flatnonzero(np.linalg.norm(directions[rank:], axis=0) > _NEGLIGIBLE).tolist()
+def _forced_to_zero(problem: StaticSystem, start: Array) -> tuple[int, str] | None:
+    """A process that only zero satisfies, such as x = 1.02*x(-1), if the rest of the model needs it not to be zero."""
+    from mdlc.solvers.search import find_root
+    from mdlc.solvers.static_form import form_of
+
+    for row, equation in enumerate(problem.equations):
+        slots = [slot for slot in ex.slots(equation.residual) if slot[0] in problem.compiled.structure.levels]
+        own = {name for name, _ in slots} - set(problem.compiled.structure.exogenous)
+        if len(own) != 1 or not own <= set(problem.free) or not any(shift for _, shift in slots):
+            continue
+        column = problem.names.index(own.pop())
+        at_zero, elsewhere = start.copy(), start.copy()
+        at_zero[column], elsewhere[column] = 0.0, start[column] or 1.0
+        if problem.residuals(at_zero)[row] != 0 or problem.residuals(elsewhere)[row] == 0:
+            continue
+        rows, columns = np.delete(np.arange(len(problem.rows)), row), np.delete(np.arange(len(start)), column)
+        rest = (
+            problem.system.restricted(elsewhere, rows, columns),
+            form_of(problem).restricted(elsewhere, rows, columns),
+        )
+        if find_root(*rest, start[columns], start[columns] != 0).is_root:
+            return row, problem.names[column]
+    return None
 
 
 def require_independent(compiled: CompiledModel, state: SteadyState) -> None:
@@ -103,10 +136,12 @@ def require_independent(compiled: CompiledModel, state: SteadyState) -> None:
     matrix = np.zeros((count, count), complex)
     frequency = np.exp(0.7319j * layout.shift[slots][kept])  # any that is not special
     np.add.at(matrix, (layout.jacobian_rows[kept], layout.level[slots][kept]), values[kept] * frequency)
-    heights = np.abs(matrix).max(axis=1, keepdims=True)
-    matrix /= np.where(heights > 0, heights, 1.0)
-    widths = np.abs(matrix).max(axis=0)
-    matrix /= np.where(widths > 0, widths, 1.0)
+    matrix /= static_slopes(compiled, state).heights[:count, None]
+    matrix *= reciprocal(np.abs(matrix).max(axis=0))
+    if regular_inverse(matrix) is not None:
+        return
+    rows, columns = equilibrate(matrix)
+    matrix *= rows[:, None] * columns
     redundant = [structure.equations[i] for i in undetermined(matrix.T, SINGULAR)]
     if redundant:
         loose = listing([structure.unknowns[j] for j in undetermined(matrix, SINGULAR)], 12)

@@ -1,6 +1,5 @@
 """The steady state, with calibration targets."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -17,13 +16,17 @@ from mdlc.model.script import with_trial_values
 from mdlc.model.setting import Setting
 from mdlc.model.values import Undefined
 from mdlc.solvers import steady_diagnosis as diagnosis
-from mdlc.solvers.newton import TOLERANCE, Attempt, least_step, newton, relative
-from mdlc.solvers.search import find_root
-from mdlc.solvers.static_system import StaticSystem, SteadyState, static_jacobian
+from mdlc.solvers.newton import Attempt, Slopes, newton, newton_step
+from mdlc.solvers.rank import least_step, undetermined
+from mdlc.solvers.static_system import StaticSystem, SteadyState, static_slopes
+from mdlc.solvers.verifier import EXACT, TOLERANCE, relative_errors
 
 # Dynare accepts a steady state whose residuals are this small, so files have closed forms with rounded numbers.
 DYNARE_TOLERANCE = 1e-5
 _NOTICEABLE = 1e-4  # relative to an equation's terms
+_ROUNDED = 1e-2  # the most that rounding explains of a value's distance from the steady state, relative to it
+_ROUNDED_ZERO = 1e-4  # the same for a value given as zero, in its own units
+_MOVED = 1e-6  # a relative distance from the start
 
 
 def solve_steady_state(
@@ -41,13 +44,12 @@ def solve_steady_state(
         require_inputs(problem, start)
         if not (problem.calibrated or guess) and _given_in_full(problem, start):
             return problem.state(start)
-        attempt = newton(problem.system, start)
-        if guess and not (attempt.converged and attempt.regular and _is_isolated(problem, attempt.point)):
-            return solve_steady_state(compiled, setting)
         if guess:
-            return problem.state(attempt.point)
-        if not (attempt.converged and attempt.regular):
-            attempt = _search(problem, start, given)
+            attempt = newton(problem.system, start)
+            if attempt.is_root and _is_isolated(problem, attempt.point):
+                return problem.state(attempt.point)
+            return solve_steady_state(compiled, setting)
+        attempt = _search(problem, start, given)
         if not attempt.converged:
             return _accept_roughly(problem, start, attempt)
         _require_determined(problem, attempt.point, start)
@@ -86,14 +88,13 @@ def _all_defined(problem: StaticSystem, start: Array) -> bool:
 
 
 def _companion(setting: Setting) -> Path | None:
-    structure = setting.structure
-    stem = os.path.splitext(os.path.basename(structure.source.path))[0]
-    return None if structure.closed_form else matlab_calls.neighbour(structure, f"{stem}_steadystate")
+    files = setting.structure.neighbours
+    return None if setting.structure.closed_form else files.path(files.steady_state_file)
 
 
 def _check_companion(setting: Setting) -> None:
     if path := _companion(setting):
-        if line := matlab_calls.parameter_write(path):
+        if line := matlab_calls.parameter_write(setting.structure.neighbours, path.stem):
             hint = "mdlc runs no MATLAB. Move its formulas to steady_state_model, or its targets to calibration."
             raise ModelFileError(f"the steady-state file {path.name} sets parameters", line, hint)
         warn(f"mdlc cannot run {path.name}, and solves for the steady state itself")
@@ -101,44 +102,71 @@ def _check_companion(setting: Setting) -> None:
 
 def _given_in_full(problem: StaticSystem, start: Array) -> bool:
     """Whether the file's own values are the steady state. A closed form that leaves nothing open must be."""
-    structure, state = problem.compiled.structure, problem.state(start)
-    nocheck = switch(problem.setting.options, "nocheck")
+    compiled, state = problem.compiled, problem.state(start)
+    structure = compiled.structure
     if not structure.closed_form:
         return False
     residuals = problem.residuals(start)
-    if np.abs(residuals).max(initial=0.0) < 1e-12:
+    terms = compiled.terms(state.levels[compiled.layout.level], state.parameters)[problem.rows]
+    if (np.abs(residuals) <= EXACT * terms).all():  # this spares the derivatives
         return True
-    errors = relative(residuals, static_jacobian(problem.compiled, state)[1][problem.rows])
-    wrong = ~((np.abs(residuals) <= DYNARE_TOLERANCE) | (errors <= TOLERANCE))
-    is_partial = bool(set(problem.free) & set(structure.variables + structure.sums))
-    if is_partial and (errors > TOLERANCE).any() and not nocheck:
-        return False
-    if wrong.any() and not nocheck:
-        raise diagnosis.wrong_closed_form(problem, start, wrong)
-    if (doubtful := wrong | (errors > _NOTICEABLE)).any():
+    slopes = static_slopes(compiled, state)
+    fails = relative_errors(residuals, slopes.sizes[problem.rows]) > TOLERANCE
+    nocheck = switch(problem.setting.options, "nocheck")
+    if set(problem.free) & set(structure.variables + structure.sums) and not nocheck:
+        return not fails.any()
+
+    # Dynare's tolerance means little for an equation with small terms, so that is scaled up to one first.
+    heights = np.minimum(slopes.heights[problem.rows], 1.0)
+    doubtful = fails & ~(np.abs(residuals) <= DYNARE_TOLERANCE * heights)
+    wrong = fails & ~(np.abs(residuals) <= DYNARE_TOLERANCE)
+    if doubtful.any() and not nocheck and (wrong.any() or not _is_rounded(problem, start)):
+        raise diagnosis.wrong_closed_form(problem, start, doubtful)
+    if doubtful.any():
         table = diagnosis.residual_lines(problem, start, doubtful)
         warn("\n".join(["steady_state_model leaves residuals in these equations:", *table]))
     return True
 
 
+def _is_rounded(problem: StaticSystem, point: Array) -> bool:
+    """Whether the residuals are no more than rounded numbers leave: Newton's step would move no variable far."""
+    state, count = problem.state(point), len(problem.compiled.structure.unknowns)
+    jacobian, sizes, heights = (part[problem.rows] for part in static_slopes(problem.compiled, state))
+    if not np.isfinite(jacobian).all():
+        return False
+    step = newton_step(Slopes(jacobian[:, :count], sizes, heights), problem.residuals(point))[0]
+    levels = np.abs(state.levels[:count])
+    return bool((np.abs(step) <= np.where(levels > 0, _ROUNDED * levels, _ROUNDED_ZERO)).all())
+
+
 def _search(problem: StaticSystem, start: Array, given: Array) -> Attempt:
-    """With targets, the steady state at the parameters' starting values is often the better start."""
-    if problem.calibrated and problem.free:
+    """Newton's method from the start comes first, so that the start chooses among several roots."""
+    first = newton(problem.system, start)
+    if first.is_root and not ((first.point < 0) & (start >= 0)).any():
+        return first
+    from mdlc.solvers.search import find_root
+    from mdlc.solvers.static_form import form_of
+
+    form = form_of(problem)
+    if problem.calibrated and problem.free and not first.is_root:
+        # The steady state at the parameters' starting values is often the better start.
         count = len(problem.free)
         trial = with_trial_values(problem.setting, dict(zip(problem.calibrated, start[count:].tolist())))
-        plain = find_root(StaticSystem(problem.compiled, trial, calibrate=False).system, start[:count], given[:count])
+        fixed = StaticSystem(problem.compiled, trial, calibrate=False)
+        plain = find_root(fixed.system, form_of(fixed), start[:count], given[:count])
         if plain.converged:
-            attempt = find_root(problem.system, np.append(plain.point, start[count:]), np.ones_like(given))
+            attempt = find_root(problem.system, form, np.append(plain.point, start[count:]), np.ones_like(given))
             if attempt.converged:
                 return attempt
-    return find_root(problem.system, start, given)
+    return find_root(problem.system, form, start, given, first)
 
 
 def _accept_roughly(problem: StaticSystem, start: Array, attempt: Attempt) -> SteadyState:
     """Rounded numbers can leave a model with a unit root no exact steady state. Dynare takes the file's, if close."""
     residuals = problem.residuals(start)
-    errors = relative(residuals, problem.linearize(start)[1])
-    if problem.calibrated or not ((np.abs(residuals) <= DYNARE_TOLERANCE) & (errors <= _NOTICEABLE)).all():
+    errors = relative_errors(residuals, problem.linearize(start).heights)
+    is_close = ((np.abs(residuals) <= DYNARE_TOLERANCE) & (errors <= _NOTICEABLE)).all()
+    if problem.calibrated or not is_close or not _is_rounded(problem, start):
         error = diagnosis.no_steady_state(problem, attempt, start)
         if path := _companion(problem.setting):
             message = f"mdlc cannot run {path.name}, and without it {error.diagnostics[0].message}"
@@ -150,19 +178,18 @@ def _accept_roughly(problem: StaticSystem, start: Array, attempt: Attempt) -> St
 
 
 def _is_isolated(problem: StaticSystem, point: Array) -> bool:
-    jacobian, sizes = problem.linearize(point)
-    return not np.isfinite(jacobian).all() or least_step(jacobian / sizes[:, None], sizes)[1]
+    slopes = problem.linearize(point)
+    return not np.isfinite(slopes.jacobian).all() or least_step(slopes.weighted, slopes.sizes[:, None])[1]
 
 
 def _require_determined(problem: StaticSystem, point: Array, start: Array) -> None:
     """A unit root leaves the steady state to the starting values. A parameter must not be left to them."""
-    moved = (np.abs(point - start) > 1e-8 + 1e-6 * np.abs(start)).any()
+    moved = (np.abs(point - start) > _MOVED * (np.abs(start) + 0.01 * (start == 0))).any()
     if not (problem.calibrated or moved or _companion(problem.setting)):
         return
     if _is_isolated(problem, point):
         return
-    jacobian, sizes = problem.linearize(point)
-    loose = [problem.names[j] for j in diagnosis.undetermined(jacobian / sizes[:, None])]
+    loose = [problem.names[j] for j in undetermined(problem.linearize(point).weighted)]
     structure = problem.compiled.structure
     if parameters := [name for name in loose if name in problem.calibrated]:
         at = next(target.equation.at for target in structure.targets if target.parameter == parameters[0])

@@ -10,15 +10,16 @@ import scipy.sparse.linalg
 
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
-from mdlc.errors import SolutionError, listing, warn
+from mdlc.errors import SolutionError, collected, listing, warn
 from mdlc.model import expressions as ex
 from mdlc.solvers.boundary import Boundary
-from mdlc.solvers.newton import relative
 from mdlc.solvers.stacked import StackedSystem
+from mdlc.solvers.verifier import STALLED, TOLERANCE, is_noise, probes, relative_errors, spill
 from mdlc.syntax.tree import Parameter, Variable
 
-TOLERANCE = 1e-11  # of a residual, relative to its equation's terms
+_GOAL = 1e-11  # of a residual, relative to its equation's height
 _STALLED = 1e-8
+_FINAL_STEPS = 6
 _SHORTEST_STAGE = 1e-3
 _MOST_STAGES = 80
 log = logging.getLogger("mdlc")
@@ -35,16 +36,63 @@ def solve_path(compiled: CompiledModel, boundary: Boundary, parameters: Array, b
     """The levels in every period, and the largest relative residual. `bounded` is whether `mcp` bounds apply."""
     system = StackedSystem(compiled, boundary, parameters, bounded)
     with np.errstate(all="ignore"):
-        outcome = direct = _newton(system, boundary.levels, 0.0, 50)
+        outcome = _solved(system)
         if not outcome.converged:
-            outcome = _homotopy(system) or direct
-        if outcome.converged and outcome.singular:
-            outcome = _settle_idle(system, outcome)
-    if not outcome.converged or outcome.singular:
-        raise _failure(system, outcome)
+            _require_right_sides(system)
+        if not outcome.converged or outcome.singular:
+            raise _failure(system, outcome)
     if not bounded:
         _warn_of_crossed_bounds(system, outcome.levels)
     return outcome.levels, float(outcome.errors.max())
+
+
+def _solved(system: StackedSystem) -> _Outcome:
+    outcome = direct = _newton(system, system.boundary.levels, 0.0, 50)
+    if not outcome.converged:
+        outcome = _homotopy(system) or direct
+    if outcome.converged and outcome.singular:
+        outcome = _settle_idle(system, outcome)
+    return _verified(system, outcome) if outcome.converged and not outcome.singular else outcome
+
+
+def _verified(system: StackedSystem, outcome: _Outcome) -> _Outcome:
+    """The verifier's verdict, after as many full steps as it needs. A path of rounding noise becomes one of zeros."""
+    levels, errors = outcome.levels.copy(), system.errors(outcome.levels)
+    path = levels[: system.count, system.boundary.window]
+    for _ in range(_FINAL_STEPS):
+        if not TOLERANCE < errors.max() < np.inf:
+            break
+        jacobian, heights = system.linearize(levels)
+        if not np.isfinite(jacobian.data).all():
+            break
+        pushes = system.measures(levels)[0] * probes(path.size)[:, 0].reshape(path.shape)
+        solve, before = _factored(jacobian)[0], np.abs(path).max(axis=1)
+        step, reach = (
+            solve((target / heights).T.ravel()).reshape(-1, system.count).T
+            for target in (-system.residuals(levels), pushes)
+        )
+        widths = abs(jacobian).max(axis=0).toarray().reshape(-1, system.count).T
+        reach = np.abs(reach) + spill(step, widths)
+        path += step
+        path[is_noise(np.abs(path).max(axis=1), before, reach.max(axis=1))] = 0.0
+        errors = system.errors(levels)
+    return _Outcome(levels, errors, bool(errors.max() <= STALLED))
+
+
+def _require_right_sides(system: StackedSystem) -> None:
+    """Raise if there would be a path, were a bounded equation's sides swapped."""
+    for bound in system.bounds:
+        with collected():
+            swapped = _solved(system.with_sides_swapped(bound))
+        if swapped.converged and not swapped.singular:
+            equation = system.compiled.structure.equations[bound.row]
+            raise SolutionError(
+                f"no perfect-foresight path was found: the mcp condition on '{bound.name}' has the wrong sign "
+                "where it binds",
+                equation.at,
+                "At a lower bound the left side must be the larger, and at an upper bound the smaller. "
+                "With the two sides swapped, there is a path.",
+            )
 
 
 def _newton(system: StackedSystem, levels: Array, offset: Any, iterations: int) -> _Outcome:
@@ -57,24 +105,24 @@ def _newton(system: StackedSystem, levels: Array, offset: Any, iterations: int) 
         fresh = solve is None
         if solve is None:
             jacobian, sizes = system.linearize(levels)
-            errors = relative(residuals, sizes)
-            if errors.max() <= TOLERANCE or not np.isfinite(jacobian.data).all():
+            errors = relative_errors(residuals, sizes)
+            if errors.max() <= _GOAL or not np.isfinite(jacobian.data).all():
                 break
             solve, singular = _factored(jacobian)
         step = solve((-residuals / sizes).T.ravel()).reshape(-1, count).T
-        merit = np.sum(errors**2)
+        merit = np.sum((residuals / sizes) ** 2)
         for length in 0.5 ** np.arange(14 if fresh and errors.max() > _STALLED else 1):
             trial = levels.copy()
             trial[:count, window] += length * step
             reached = system.residuals(trial) - offset
             if np.sum((reached / sizes) ** 2) < merit * (1 - 1e-4 * length):
-                levels, residuals, errors = trial, reached, relative(reached, sizes)
+                levels, residuals, errors = trial, reached, relative_errors(reached, sizes)
                 break
         else:
             if fresh:
                 break
         log.info("path: largest residual %.1e", errors.max())
-        if errors.max() <= TOLERANCE or np.sum(errors**2) > 1e-2 * merit:
+        if errors.max() <= _GOAL or np.sum((residuals / sizes) ** 2) > 1e-2 * merit:
             solve = None
     return _Outcome(levels, errors, bool(errors.max() <= _STALLED), singular)
 

@@ -47,9 +47,10 @@ model;
   [name='Budget, home']     nfa = rs*nfa(-1) + b_home*(r - rs) + y - c;
   [name='Resources']        c + cs = y + ys;
 
-  // Two countries and two bonds make four Euler equations. The fourth is the portfolio condition below.
-  [name='Home Euler, home bond']        c^(-sigma) = beta*c(+1)^(-sigma)*r(+1);
+  // Two countries and two bonds make four Euler equations. The portfolio condition below stands in for home's
+  // equation for the home bond. That is the one to leave out, since it fails when b_home is at a bound.
   [name='Home Euler, foreign bond']     c^(-sigma) = beta*c(+1)^(-sigma)*rs(+1);
+  [name='Foreign Euler, home bond']     cs^(-sigma) = beta*cs(+1)^(-sigma)*r(+1);
   [name='Foreign Euler, foreign bond']  cs^(-sigma) = beta*cs(+1)^(-sigma)*rs(+1);
 
   // Returns are gross and realised: dated by when they are paid.

@@ -41,7 +41,7 @@ def test_a_static_model():
 
 @pytest.mark.parametrize("name", ["rbc", "new_keynesian", "spears2025", "fg2022_rank_banks"])
 def test_cyclic_reduction_equals_qz(name):
-    system = mdlc.load(name).solve().perturbation().rule.system
+    system = mdlc.load(name).solve().perturbation().first.rule.system
     dynamic = eliminate_static(system)
     exact = dynamic.unscaled(stable_rule(dynamic, STABLE))
     found = cyclic_reduction(system, STABLE).transition[system.timing.forward]

@@ -62,10 +62,10 @@ def test_grids():
         ("linear_grid(0, 1)", "needs the argument 'n'"),
         ("linear_grid(0, 1/0, 3)", "finite"),
         ("lineargrid(0, 1, 3)", "linear_grid"),
-        ("[linear_grid(0, 1, 3), 5]", ""),
-        ("5", ""),
-        ("choices()", ""),
-        ("choices([])", ""),
+        ("[linear_grid(0, 1, 3), 5]", "unexpected '5'"),
+        ("5", "a value is missing"),
+        ("choices()", "unexpected ')'"),
+        ("choices([])", "unexpected ']'"),
     ],
 )
 def test_mistakes_in_a_grid(rule, message):

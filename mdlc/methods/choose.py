@@ -1,0 +1,46 @@
+"""Choosing the method for a model. Nothing else asks which kind of model it has."""
+
+from typing import Any
+
+from mdlc.analysis.equilibrium import HORIZON, LocalMethod, Method
+from mdlc.errors import UsageError
+from mdlc.model.structure import Structure
+
+
+def method_for(structure: Structure, backend: str = "auto", horizon: int = HORIZON, advise: bool = True) -> Method[Any]:
+    """`advise` is whether advice on the model is worth extra solves. In a sweep it is not."""
+    if structure.bellman:
+        from mdlc.methods.bellman import BellmanMethod
+
+        return BellmanMethod(structure, backend)
+    return local_method_for(structure, backend, horizon, advise)
+
+
+def local_method_for(
+    structure: Structure, backend: str = "auto", horizon: int = HORIZON, advise: bool = True
+) -> LocalMethod:
+    """The method, for a command that needs a steady state."""
+    if structure.bellman:
+        hint = "It is solved globally: use solve, simulate or sweep."
+        raise UsageError("a bellman model has no steady state to perturb", hint=hint)
+    method: LocalMethod
+    portfolio = structure.portfolio
+    if portfolio and any(investor.dimension for investor in portfolio.investors):
+        from mdlc.methods.household_portfolios import HouseholdPortfolioMethod
+
+        method = HouseholdPortfolioMethod(structure, backend, horizon)
+        has_others = any(not investor.dimension for investor in portfolio.investors[1:])
+        portfolio = portfolio._replace(clearing=()) if has_others else None  # the households clear their own market
+    elif structure.households:
+        from mdlc.methods.households import HouseholdMethod
+
+        method = HouseholdMethod(structure, backend, horizon)
+    else:
+        from mdlc.methods.perturbation import PerturbationMethod
+
+        method = PerturbationMethod(structure, backend, advise)
+    if portfolio:
+        from mdlc.methods.portfolio import WithPortfolio
+
+        return WithPortfolio(method, portfolio, advise)
+    return method

@@ -1,0 +1,142 @@
+"""The method for households who choose portfolios: a fixed point in holdings, clearing parameters and prices."""
+
+import logging
+from collections.abc import Mapping
+
+import numpy as np
+
+from mdlc.analysis.equilibrium import Equilibrium, Frame, Steps
+from mdlc.analysis.sequence_dynamics import SequenceDynamics
+from mdlc.arrays import Array
+from mdlc.errors import SolutionError, UsageError, collected, emit
+from mdlc.households.portfolio import best_holdings
+from mdlc.households.steady_state import HouseholdSteadyState
+from mdlc.households.trials import Holdings
+from mdlc.methods.following import follow_script, with_shocks_to_come
+from mdlc.methods.households import HouseholdMethod
+from mdlc.model.script import Script
+from mdlc.model.setting import Setting
+from mdlc.solvers.anderson import Anderson
+from mdlc.solvers.exposure import measure_exposure
+from mdlc.solvers.rank import least_step
+from mdlc.solvers.static_system import SteadyState, static_slopes
+
+_TOLERANCE = 1e-8  # of the weighted distance between holdings and the best reply to them
+_DIFFERENCE = 1e-3  # in a clearing parameter, relative to its size or to one
+_UNMOVED = 1e-9  # a change in a clearing condition, relative to its terms
+_MOST_ROUNDS = 80
+_MEMORY = 8
+
+log = logging.getLogger("mdlc")
+
+
+class HouseholdPortfolioMethod(HouseholdMethod):
+    def follow(
+        self, pinned: Mapping[str, float], steps: Steps | None = None, near: Equilibrium | None = None
+    ) -> Setting:
+        """No steady state is found: the fixed point follows the steps again for each trial."""
+        return Script(self.structure, pinned).follow(self.structure.script if steps is None else steps).setting()
+
+    def steady_state(self, values: Setting, near: Equilibrium | None = None) -> SteadyState:
+        equilibrium = self.solve(values, 1, near)
+        emit(equilibrium.warnings)
+        return equilibrium.steady
+
+    def _dynamics(self, values: Setting, near: SteadyState | None) -> SequenceDynamics:
+        return _FixedPoint(self, values, near).solve()
+
+    def frame(self, periods: int) -> Frame:
+        raise UsageError(
+            "a nonlinear path is not available with households' portfolios, which are optimal to first order only"
+        )
+
+
+class _FixedPoint:
+    """Its point is the parameters that clear the market, then each holding's table. `last` changes as it goes."""
+
+    def __init__(self, method: HouseholdMethod, values: Setting, near: SteadyState | None) -> None:
+        portfolio = method.structure.portfolio
+        assert portfolio is not None
+        self.method, self.portfolio, self.last = method, portfolio, near
+        self.pinned, self.steps = values.pinned, with_shocks_to_come(values)
+        rows = zip(portfolio.clearing, method.compiled.layout.rows["clearing"])
+        self.rows = {target.parameter: row for target, row in rows if target.parameter not in values.pinned}
+
+    def solve(self) -> SequenceDynamics:
+        """Each round takes the best holdings at the last prices, and a Newton step on the clearing conditions.
+
+        Half of that move is accelerated by Anderson's method.
+        """
+        written = Script(self.method.structure, self.pinned).follow(self.steps).parameters
+        cleared = np.array([value if isinstance(value := written[name], float) else 0.0 for name in self.rows])
+        holdings: dict[str, Array] = {}
+        for turn in range(_MOST_ROUNDS):
+            with collected():  # only the warnings of the solution are the user's concern
+                dynamics = self._dynamics(cleared, holdings, {})
+                best, free = self._best_replies(dynamics)
+                gaps = self._gaps(self._steady_state(cleared, best))
+                if turn == 0:
+                    slopes = self._clearing_slopes(cleared, best, gaps)
+            point = np.concatenate([cleared, *(holdings.get(name, 0 * best[name]) for name in best)])
+            image = np.concatenate([cleared - np.linalg.solve(slopes, gaps), *best.values()])
+            following = (point + image) / 2
+            if turn == 0:
+                weights, mixer = _weights(dynamics, cleared, best), Anderson(len(point), _MEMORY)
+            else:
+                error = float(np.linalg.norm((image - point) * weights))
+                log.info("portfolio: distance from the optimum %.1e", error)
+                if error < _TOLERANCE:
+                    return self._dynamics(cleared, best, free)
+                following = mixer.next((image - point) * weights, following)
+            cleared, *tables = np.split(following, np.cumsum([len(cleared), *map(len, best.values())])[:-1])
+            holdings = dict(zip(best, tables))
+        hint = "Try another starting value for the clearing parameter."
+        raise SolutionError("the households' portfolios do not converge", self.portfolio.at, hint)
+
+    def _steady_state(self, cleared: Array, holdings: Holdings) -> HouseholdSteadyState:
+        def find(values: Setting) -> HouseholdSteadyState:
+            self.last = found = self.method._steady_state(values, self.last, holdings)
+            return found
+
+        pinned = {**self.pinned, **dict(zip(self.rows, cleared.tolist()))}
+        return find(follow_script(self.method.structure, self.steps, pinned, find))
+
+    def _dynamics(self, cleared: Array, holdings: Holdings, unconstrained: Holdings) -> SequenceDynamics:
+        steady = self._steady_state(cleared, holdings)
+        system = self.method._system(steady, self.method.horizon, holdings)
+        return SequenceDynamics(steady, system, holdings, unconstrained)
+
+    def _best_replies(self, dynamics: SequenceDynamics) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Every household holding, with and without its bounds."""
+        portfolio, steady = self.portfolio, dynamics.steady
+        exposure = measure_exposure(self.method.compiled, portfolio, steady, dynamics.impact, dynamics.units, None)
+        best: dict[str, Array] = {}
+        free: dict[str, Array] = {}
+        for investor in (investor for investor in portfolio.investors if investor.dimension):
+            found = best_holdings(portfolio, investor, steady, dynamics.system, dynamics.paths, exposure)
+            best, free = best | found[0], free | found[1]
+        return best, free
+
+    def _gaps(self, steady: SteadyState) -> Array:
+        compiled = self.method.compiled
+        return compiled.residuals(steady.levels[compiled.layout.level], steady.parameters)[list(self.rows.values())]
+
+    def _clearing_slopes(self, cleared: Array, holdings: Holdings, gaps: Array) -> Array:
+        """The derivatives of the clearing conditions in their parameters, by differences."""
+        changes, lengths = np.zeros((len(gaps), len(gaps))), _DIFFERENCE * np.maximum(np.abs(cleared), 1.0)
+        for k, step in enumerate(np.diag(lengths)):
+            moved = self._steady_state(cleared + step, holdings)
+            sizes = static_slopes(self.method.compiled, moved).sizes[list(self.rows.values())]
+            change = self._gaps(moved) - gaps
+            changes[:, k] = np.where(np.abs(change) > _UNMOVED * _DIFFERENCE * sizes, change, 0.0)
+        if len(gaps) and not least_step(changes, gaps[:, None])[1]:
+            at = next(target.equation.at for target in self.portfolio.clearing if target.parameter in self.rows)
+            raise SolutionError("a clearing condition does not depend on its parameter", at)
+        return changes / lengths
+
+
+def _weights(dynamics: SequenceDynamics, cleared: Array, holdings: Holdings) -> Array:
+    """Each parameter counts relative to its size, and each holding by how many households choose it."""
+    masses = {name: r.own.chosen for r in dynamics.system.responders for name in r.block.source.holdings}
+    tables = [np.sqrt(masses[name] / (1 + masses[name] @ table**2)) for name, table in holdings.items()]
+    return np.concatenate([1 / (1 + np.abs(cleared)), *tables])

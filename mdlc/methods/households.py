@@ -1,0 +1,144 @@
+"""The method for a model with heterogeneous households: first order in sequence space, and nonlinear paths."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+from mdlc import limits
+from mdlc.analysis.equilibrium import Equilibrium, Frame, Gains, Steps
+from mdlc.analysis.sequence_dynamics import SequenceDynamics, shorter
+from mdlc.arrays import Array
+from mdlc.codegen.compiled import CompiledModel, compile_model
+from mdlc.errors import ModelFileError, SolutionError, UsageError, collected, warn
+from mdlc.households.block import CompiledBlock
+from mdlc.households.checks import require_covered
+from mdlc.households.compiler import household_module
+from mdlc.households.grid_error import warn_of_coarse_grids
+from mdlc.households.jacobians import Responder
+from mdlc.households.sequence_space import SequenceSystem
+from mdlc.households.steady_state import HouseholdSteadyState, solve_with_households
+from mdlc.households.thresholds import blame_thresholds, check_thresholds
+from mdlc.households.trials import Holdings
+from mdlc.households.winding import require_determinate
+from mdlc.methods.following import follow_script, warn_of_doubts
+from mdlc.model.setting import Setting, Solved, as_vector
+from mdlc.model.structure import Structure
+from mdlc.solvers.boundary import Boundary
+from mdlc.solvers.static_system import StaticSystem, SteadyState
+
+log = logging.getLogger("mdlc")
+
+
+class HouseholdMethod:
+    kind = "households"
+    orders: tuple[int, ...] = (1,)
+    why_no_other_order = "Households are solved to first order"
+    wants_near = True  # households that face the same prices keep their Jacobians
+    paths_need_steady_states = True
+
+    def __init__(self, structure: Structure, backend: str, horizon: int) -> None:
+        self.structure, self.backend = structure, backend
+        self.horizon = self.default_periods = horizon
+
+    @cached_property
+    def compiled(self) -> CompiledModel:
+        return compile_model(self.structure, 1, self.backend)
+
+    @cached_property
+    def blocks(self) -> list[CompiledBlock]:
+        with limits.deep_recursion():
+            return [CompiledBlock(self.structure, block, self.backend) for block in self.structure.households]
+
+    def follow(
+        self, pinned: Mapping[str, float], steps: Steps | None = None, near: Equilibrium | None = None
+    ) -> Setting:
+        return follow_script(self.structure, steps, pinned, lambda values: self.steady_state(values, near))
+
+    def steady_state(self, values: Setting, near: Equilibrium | None = None) -> SteadyState:
+        steady = self._steady_state(values, near.steady if near else None, {})
+        warn_of_coarse_grids(steady)
+        return steady
+
+    def _steady_state(self, values: Setting, near: SteadyState | None, holdings: Holdings) -> HouseholdSteadyState:
+        """The search starts from what the file's last `steady` found, or else from `near`."""
+        start = next(reversed(_found_so_far(values)), near)
+        assert start is None or isinstance(start, HouseholdSteadyState)
+        problem = StaticSystem(self.compiled, values, calibrate=values.initial is None)
+        with limits.deep_recursion():
+            try:
+                return solve_with_households(problem, self.blocks, self.horizon, holdings, start)
+            except SolutionError:
+                for block in self.blocks:
+                    blame_thresholds(block)
+                raise
+
+    def _system(self, steady: HouseholdSteadyState, horizon: int, holdings: Holdings) -> SequenceSystem:
+        log.info("households: Jacobians")
+        with limits.deep_recursion():
+            responders = [Responder.of(own) for own in steady.trial.households]
+            system = SequenceSystem(self.compiled, steady, responders, holdings, horizon)
+            for responder in responders:
+                check_thresholds(responder.own, [self.structure.levels[level] for level in system.core_sums])
+        return system
+
+    def _dynamics(self, values: Setting, near: SteadyState | None) -> SequenceDynamics:
+        steady = self._steady_state(values, near, {})
+        return SequenceDynamics(steady, self._system(steady, self.horizon, {}))
+
+    def solve(self, values: Setting, order: int = 1, near: Equilibrium | None = None) -> Equilibrium:
+        with collected(pass_on_error=True) as found:
+            dynamics = self._dynamics(values, near.steady if near else None)
+            warn_of_doubts(dynamics.steady)
+            assert isinstance(dynamics.steady, HouseholdSteadyState)
+            warn_of_coarse_grids(dynamics.steady)
+            dynamics = replace(dynamics, is_settled=require_determinate(dynamics.system, shorter(self.horizon)))
+            dynamics.paths  # noqa: B018 - a singular system is an error now, not later
+        return Equilibrium(self, dynamics.steady, dynamics, warnings=tuple(found))
+
+    def frame(self, periods: int) -> Frame:
+        if periods > limits.HORIZON:
+            raise limits.past_limit("the length of a path with households", limits.HORIZON, self.structure.source)
+        shifts = [*self.compiled.layout.shift, *(shift or 0 for block in self.blocks for _, shift in block.inputs)]
+        return Frame(max(periods, self.horizon), -int(min(-1, *shifts)), int(max(0, *shifts)))
+
+    def path(self, values: Setting, boundary: Boundary, bounded: bool) -> tuple[Array, float]:
+        from mdlc.households.nonlinear import solve_household_path
+
+        initial = [steady for steady in _found_so_far(values) if steady.setting.initial is None][-1]
+        system = self._system(self._steady_state(values, None, {}), boundary.periods, {})
+        require_determinate(system, shorter(boundary.periods))
+        if values.history is not None:
+            warn(
+                "histval sets the aggregates' past alone: households start from their stationary distribution",
+                hint="To start them elsewhere, give an initial steady state in initval and the final one in endval.",
+            )
+        masses = []
+        for before, responder in zip(initial.trial.households, system.responders):
+            if before.space.shape[0] != responder.space.shape[0]:
+                message = "the number of exogenous states cannot change along a path"
+                raise ModelFileError(message, before.block.source.at)
+            require_covered(before, responder.space)
+            masses.append(responder.space.locating(before.space).spread(before.mass, responder.space.size))
+        parameters = as_vector(values.parameters, self.structure.parameters)
+        return solve_household_path(
+            self.compiled, boundary, parameters, bounded, system, masses, shorter(boundary.periods)
+        )
+
+    def gains(self, equilibrium: Equilibrium) -> Gains:
+        from mdlc.analysis.household_welfare import HouseholdWelfare
+
+        welfare = self.structure.welfare
+        assert welfare is not None and isinstance(equilibrium.dynamics, SequenceDynamics)
+        if not welfare.dimension:
+            raise UsageError("in a model with households, the welfare block must name a household's value")
+        return HouseholdWelfare(equilibrium.dynamics, welfare)
+
+    def code(self, order: int) -> str:
+        modules = [household_module(self.structure, block).text for block in self.structure.households]
+        return "\n\n".join([self.compiled.text, *modules])
+
+
+def _found_so_far(values: Setting) -> list[HouseholdSteadyState]:
+    found = (step.origin for step in values.steps if isinstance(step, Solved))
+    return [steady for steady in found if isinstance(steady, HouseholdSteadyState)]

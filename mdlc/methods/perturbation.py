@@ -1,0 +1,117 @@
+"""The method for aggregate equations alone: perturbation around the steady state, and Newton's method for paths."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mdlc import limits
+from mdlc.analysis.dynamics import Perturbation
+from mdlc.analysis.equilibrium import Equilibrium, Frame, Gains, Steps
+from mdlc.arrays import Array
+from mdlc.codegen.compiled import CompiledModel, compile_model
+from mdlc.errors import collected
+from mdlc.methods.following import follow_script, warn_of_doubts
+from mdlc.model.expressions import evaluator
+from mdlc.model.leads import isolate_distant_leads
+from mdlc.model.setting import Setting, as_vector
+from mdlc.model.structure import Structure
+from mdlc.solvers.perturbation import FirstOrder, Linearizer
+from mdlc.solvers.second_order import solve_second_order
+from mdlc.solvers.static_system import SteadyState
+from mdlc.solvers.steady_state import solve_steady_state
+
+if TYPE_CHECKING:
+    from mdlc.solvers.boundary import Boundary
+
+_BYTES_PER_DERIVATIVE, _BYTES_PER_SLOT = 400.0, 50.0  # in each period of a path
+
+
+class PerturbationMethod:
+    kind = "perturbation"
+    orders: tuple[int, ...] = (1, 2)
+    why_no_other_order = "Perturbation goes up to order 2"
+    wants_near = False
+    default_periods = 200
+    paths_need_steady_states = False
+
+    def __init__(self, structure: Structure, backend: str, advise: bool) -> None:
+        self.structure, self.backend, self.advise = structure, backend, advise
+
+    @cached_property
+    def compiled(self) -> CompiledModel:
+        return compile_model(self.structure, 1, self.backend)
+
+    @cached_property
+    def _linearizer(self) -> Linearizer:
+        return Linearizer(self.compiled, self.advise)
+
+    @cached_property
+    def _curved(self) -> Linearizer:
+        """Of the model with second derivatives, in which distant leads may have become variables."""
+        with limits.deep_recursion():
+            return Linearizer(compile_model(isolate_distant_leads(self.structure), 2, self.backend), self.advise)
+
+    def follow(
+        self, pinned: Mapping[str, float], steps: Steps | None = None, near: Equilibrium | None = None
+    ) -> Setting:
+        return follow_script(self.structure, steps, pinned, lambda values: self.steady_state(values, near))
+
+    def steady_state(self, values: Setting, near: Equilibrium | None = None) -> SteadyState:
+        guess = None
+        if near and values.initial is None:
+            known = near.steady.by_name | near.steady.setting.parameter_values()
+            guess = {name: known[name] for name in (*self.structure.variables, *near.steady.calibrated)}
+        return solve_steady_state(self.compiled, values, guess)
+
+    def solve(self, values: Setting, order: int = 1, near: Equilibrium | None = None) -> Equilibrium:
+        with collected(pass_on_error=True) as found, limits.deep_recursion():
+            steady = self.steady_state(values, near)
+            warn_of_doubts(steady)
+            earlier = near.dynamics.first if near and isinstance(near.dynamics, Perturbation) else None
+            first = self._linearizer.solve(steady, earlier)
+            dynamics = self.curved(steady, first) if order > 1 else Perturbation(steady, first, None, self.backend)
+        return Equilibrium(self, steady, dynamics, order, warnings=tuple(found))
+
+    def curved(self, steady: SteadyState, first: FirstOrder) -> Perturbation:
+        """The second-order solution, given the first."""
+        compiled, extended = self._curved.compiled, steady
+        with limits.deep_recursion():
+            if added := compiled.structure.auxiliaries[len(self.structure.auxiliaries) :]:
+                values = [evaluator(steady.value_of)(value) for _, value in added]
+                levels = np.insert(steady.levels, len(self.structure.unknowns), values)
+                extended = replace(steady, setting=replace(steady.setting, structure=compiled.structure), levels=levels)
+                first = self._curved.solve(extended)
+            return Perturbation(steady, first, solve_second_order(compiled, extended, first), self.backend)
+
+    def frame(self, periods: int) -> Frame:
+        layout = self.compiled.layout
+        needed = periods * (_BYTES_PER_DERIVATIVE * len(layout.jacobian_rows) + _BYTES_PER_SLOT * len(layout.slots))
+        limits.require_memory(needed, f"a path of {periods:,} periods", self.structure.source, "Ask for fewer periods.")
+        return Frame(periods, -int(layout.shift.min(initial=-1)), int(layout.shift.max(initial=0)))
+
+    def path(self, values: Setting, boundary: "Boundary", bounded: bool) -> tuple[Array, float]:
+        from mdlc.solvers.path_ends import warn_of_unsettled_end, warn_of_zeroed_history
+        from mdlc.solvers.transition import solve_path
+
+        warn_of_zeroed_history(self.compiled, values, boundary)
+        parameters = as_vector(values.parameters, self.structure.parameters)
+        levels, residual = solve_path(self.compiled, boundary, parameters, bounded)
+        warn_of_unsettled_end(self.compiled, boundary, levels)
+        return levels, residual
+
+    def gains(self, equilibrium: Equilibrium) -> Gains:
+        from mdlc.analysis.welfare import RepresentativeWelfare
+
+        dynamics = equilibrium.dynamics
+        assert isinstance(dynamics, Perturbation)
+        return RepresentativeWelfare(
+            self.compiled,
+            dynamics,
+            lambda: dynamics if dynamics.curved else self.curved(dynamics.steady, dynamics.first),
+        )
+
+    def code(self, order: int) -> str:
+        return self._curved.compiled.text if order > 1 else self.compiled.text

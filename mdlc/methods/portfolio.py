@@ -1,0 +1,101 @@
+"""The search for a portfolio, around any method: it solves the model at one set of holdings after another."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from mdlc.analysis.equilibrium import Equilibrium, Frame, Gains, LocalMethod, Steps
+from mdlc.arrays import Array
+from mdlc.codegen.compiled import CompiledModel
+from mdlc.errors import collected
+from mdlc.methods.following import with_shocks_to_come
+from mdlc.model.script import Script
+from mdlc.model.setting import Setting
+from mdlc.model.structure import Portfolio
+from mdlc.model.values import Undefined
+from mdlc.solvers.exposure import Exposure, measure_exposure
+from mdlc.solvers.portfolio import Holdings, solve_portfolio
+from mdlc.solvers.static_system import SteadyState
+
+if TYPE_CHECKING:
+    from mdlc.solvers.boundary import Boundary
+
+
+class WithPortfolio:
+    """Everything but the search is the `inner` method's."""
+
+    def __init__(self, inner: LocalMethod, portfolio: Portfolio, advise: bool) -> None:
+        self.inner, self.portfolio, self.advise = inner, portfolio, advise
+        self.structure, self.kind, self.wants_near = inner.structure, inner.kind, inner.wants_near
+        self.orders, self.why_no_other_order = inner.orders, inner.why_no_other_order
+        self.default_periods, self.paths_need_steady_states = inner.default_periods, inner.paths_need_steady_states
+
+    @property
+    def compiled(self) -> CompiledModel:
+        return self.inner.compiled
+
+    def _is_pinned(self, pinned: Mapping[str, float]) -> bool:
+        return all(name in pinned for name in self.portfolio.parameters)
+
+    def follow(
+        self, pinned: Mapping[str, float], steps: Steps | None = None, near: Equilibrium | None = None
+    ) -> Setting:
+        """While a holding is open, no steady state is found: the search follows the steps again for each trial."""
+        if self._is_pinned(pinned):
+            return self.inner.follow(pinned, steps, near)
+        return Script(self.structure, pinned).follow(self.structure.script if steps is None else steps).setting()
+
+    def steady_state(self, values: Setting, near: Equilibrium | None = None) -> SteadyState:
+        if self._is_pinned(values.pinned):
+            return self.inner.steady_state(values, near)
+        solved = self.solve(values, 1, near)
+        return self.inner.steady_state(self.inner.follow({**values.pinned, **solved.holdings}, values.steps, solved))
+
+    def solve(self, values: Setting, order: int = 1, near: Equilibrium | None = None) -> Equilibrium:
+        pinned, steps = values.pinned, with_shocks_to_come(values)
+        first_trial: list[Equilibrium] = []  # every later one starts from it, so none depends on the order of the rest
+
+        def measure(holdings: Holdings) -> Exposure:
+            start = first_trial[0] if first_trial else near
+            with collected() as notes:
+                trial = self.inner.solve(self.inner.follow({**pinned, **holdings}, steps, start), 1, start)
+            trial = replace(trial, warnings=(*notes, *trial.warnings))
+            if not first_trial:
+                first_trial.append(trial)
+            assert self.structure.portfolio is not None
+            impact, units = trial.dynamics.impact, trial.dynamics.units
+            return measure_exposure(self.compiled, self.structure.portfolio, trial.steady, impact, units, trial)
+
+        with collected(pass_on_error=True) as found:
+            solution = solve_portfolio(self.portfolio, measure, self._start(pinned, steps), pinned)
+            best: Equilibrium = solution.exposure.solution
+            result = replace(best, portfolio=solution)
+            if order > 1:
+                with collected():
+                    curved = self.inner.solve(self.inner.follow(best.steady.setting.pinned, steps, best), order, best)
+                result = replace(result, steady=curved.steady, dynamics=curved.dynamics, order=order)
+            if {"lower", "upper", "pinned"} & set(solution.status.values()):
+                from mdlc.analysis.premia import warn_of_wrong_euler_equation
+
+                warn_of_wrong_euler_equation(result, self.portfolio, thorough=self.advise)
+        return replace(result, warnings=(*best.warnings, *found))
+
+    def _start(self, pinned: Mapping[str, float], steps: Steps) -> Holdings:
+        written, start = Script(self.structure, pinned).follow(steps).parameters, {}
+        for name in self.portfolio.parameters:
+            if isinstance(value := written[name], Undefined):
+                raise value.error(f"The holding '{name}' starts from this value.")
+            start[name] = value
+        return start
+
+    def frame(self, periods: int) -> Frame:
+        return self.inner.frame(periods)
+
+    def path(self, values: Setting, boundary: "Boundary", bounded: bool) -> tuple[Array, float]:
+        return self.inner.path(values, boundary, bounded)
+
+    def gains(self, equilibrium: Equilibrium) -> Gains:
+        return self.inner.gains(equilibrium)
+
+    def code(self, order: int) -> str:
+        return self.inner.code(order)
