@@ -12,6 +12,7 @@ from mdlc.codegen.compiled import CompiledModel
 from mdlc.solvers.linear_system import Derivatives
 from mdlc.solvers.rank import reciprocal
 from mdlc.solvers.static_system import SteadyState
+from mdlc.solvers.verifier import finite_part, probes
 
 # A model whose levels, derivatives and shocks all lie in this range keeps its own units.
 _SMALLEST, _LARGEST = 1e-4, 1e3
@@ -19,6 +20,7 @@ _USUAL_SHOCK = 0.01  # stands in for the deviation of a shock that has none
 _LEAD, _LAG = -0.8731, -1.1453  # weights of the other dates, as at a frequency at which no model has a root
 _SETTLED = 64.0  # units that change by less than this factor need no further pass
 _MOST_PASSES = 4
+_NEARBY = 1e-3
 
 
 class Scales(NamedTuple):
@@ -53,14 +55,27 @@ def natural_scales(
     units[first_sum:] = 1 / reciprocal(moves[first_sum:])
     moves[count : count + len(deviations)] += np.where(deviations > 0, deviations, _USUAL_SHOCK)
     terms = compiled.terms(steady.levels[layout.level], steady.parameters)[:count]
-    sizes = np.where(np.isfinite(terms), terms, 0.0) + np.bincount(rows, np.abs(values) * moves[levels], count)
+    sizes = finite_part(terms) + np.bincount(rows, np.abs(values) * moves[levels], count)
     shifts, own = layout.shift[slots], levels < count
     weights = np.select([shifts > 0, shifts < 0], [_LEAD, _LAG], 1.0) / np.sqrt(np.maximum(np.abs(shifts), 1))
     matrix = np.bincount((rows * count + levels)[own], (values * weights)[own], count**2).reshape(count, count)
 
     units[:count] = _reach(matrix, sizes, moves[:count])
     heights = np.bincount(rows[own], (np.abs(values) * units[levels])[own], count)
+    curved = _heights_nearby(compiled, steady, np.append(units[:count], moves[count:]))
+    if (is_flat := curved > _SETTLED * heights).any():  # an adjustment cost moves at second order alone
+        units[:count] = _reach(matrix, sizes + curved * is_flat, moves[:count])
+        heights = np.bincount(rows[own], (np.abs(values) * units[levels])[own], count)
     return Scales(reciprocal(heights), units)
+
+
+def _heights_nearby(compiled: CompiledModel, steady: SteadyState, units: Array) -> Array:
+    """How far each equation moves with its variables, by their units, a little away from the steady state."""
+    layout, count = compiled.layout, len(compiled.structure.unknowns)
+    levels, steps = steady.levels[layout.level], units[layout.level]
+    steps = np.where(levels == 0, steps, np.minimum(steps, np.abs(levels))) * ~layout.steady
+    slopes = compiled.jacobian(levels + _NEARBY * steps * probes(len(steps))[:, 0], steady.parameters)
+    return np.bincount(layout.jacobian_rows, np.abs(finite_part(slopes)) * steps[layout.jacobian_slots], count)[:count]
 
 
 def _reach(matrix: Array, sizes: Array, levels: Array) -> Array:

@@ -53,11 +53,12 @@ class StackedSystem:
         if self.bounds:
             self._weights = self._comparable_weights()
 
-    def slots(self, levels: Array) -> Array:
+    def slots(self, levels: Array, period: int | None = None) -> Array:
+        """The dated variables in one period, or with a column for each."""
         layout = self.compiled.layout
-        slots = levels[layout.level[:, None], self._dates]
+        slots = levels[layout.level[:, None], self._dates if period is None else self._dates[:, [period]]]
         slots[layout.steady] = self.boundary.terminal[layout.level[layout.steady], None]
-        return slots
+        return slots if period is None else slots[:, 0]
 
     def with_sides_swapped(self, bound: Bound) -> "StackedSystem":
         swapped = copy(self)

@@ -180,12 +180,17 @@ class StaticSystem:
 
 def static_slopes(compiled: CompiledModel, state: SteadyState) -> Slopes:
     """The derivative of every row in every level, with all of a variable's dates together."""
-    layout, count = compiled.layout, len(state.levels)
-    slots = state.levels[layout.level]
-    values, terms = compiled.jacobian(slots, state.parameters), compiled.terms(slots, state.parameters)
+    return slopes_at(compiled, state.levels[compiled.layout.level], state.parameters)
+
+
+def slopes_at(compiled: CompiledModel, slots: Array, parameters: Array, moving: Array | None = None) -> Slopes:
+    """By row and level. If only some slots are `moving`, the Jacobian is in those."""
+    layout, count = compiled.layout, len(compiled.structure.levels)
+    values, terms = compiled.jacobian(slots, parameters), compiled.terms(slots, parameters)
+    counted = values if moving is None else np.where(moving[layout.jacobian_slots], values, 0.0)
     rows, levels = layout.jacobian_rows, layout.level[layout.jacobian_slots]
     with np.errstate(all="ignore"):
-        jacobian = np.bincount(rows * count + levels, values, layout.size * count).astype(float)
+        jacobian = np.bincount(rows * count + levels, counted, layout.size * count).astype(float)
         gross = np.bincount(rows * count + levels, np.abs(finite_part(values)), layout.size * count)
         jacobian[np.abs(jacobian) < _ROUNDING * gross] = 0.0  # x - x(-1), but for rounding
         sizes, heights = sizes_and_heights(terms, rows, levels, values, slots[layout.jacobian_slots], count)

@@ -13,6 +13,7 @@ from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import SolutionError, collected, listing, warn
 from mdlc.model import expressions as ex
 from mdlc.solvers.boundary import Boundary
+from mdlc.solvers.marching import marched
 from mdlc.solvers.stacked import StackedSystem
 from mdlc.solvers.verifier import STALLED, TOLERANCE, is_noise, probes, relative_errors, spill
 from mdlc.syntax.tree import Parameter, Variable
@@ -49,7 +50,11 @@ def solve_path(compiled: CompiledModel, boundary: Boundary, parameters: Array, b
 def _solved(system: StackedSystem) -> _Outcome:
     outcome = direct = _newton(system, system.boundary.levels, 0.0, 50)
     if not outcome.converged:
+        outcome = _newton(system, system.boundary.levels, 0.0, 50, bold=True)
+    if not outcome.converged:
         outcome = _homotopy(system) or direct
+    if not outcome.converged and (start := marched(system)) is not None:
+        outcome = again if (again := _newton(system, start, 0.0, 50)).converged else direct
     if outcome.converged and outcome.singular:
         outcome = _settle_idle(system, outcome)
     return _verified(system, outcome) if outcome.converged and not outcome.singular else outcome
@@ -95,8 +100,12 @@ def _require_right_sides(system: StackedSystem) -> None:
             )
 
 
-def _newton(system: StackedSystem, levels: Array, offset: Any, iterations: int) -> _Outcome:
-    """Solve residuals = offset. The factors are kept for as long as they give fast progress."""
+def _newton(system: StackedSystem, levels: Array, offset: Any, iterations: int, bold: bool = False) -> _Outcome:
+    """Solve residuals = offset. The factors are kept for as long as they give fast progress.
+
+    A `bold` search takes every step after which the equations are defined. It gets past a kink or a bound, at which
+    the residuals must grow before they can shrink.
+    """
     window, count = system.boundary.window, system.count
     residuals = system.residuals(levels) - offset
     errors = np.where(np.isfinite(residuals), np.abs(residuals), np.inf)
@@ -115,7 +124,7 @@ def _newton(system: StackedSystem, levels: Array, offset: Any, iterations: int) 
             trial = levels.copy()
             trial[:count, window] += length * step
             reached = system.residuals(trial) - offset
-            if np.sum((reached / sizes) ** 2) < merit * (1 - 1e-4 * length):
+            if np.sum((reached / sizes) ** 2) < (np.inf if bold and fresh else merit * (1 - 1e-4 * length)):
                 levels, residuals, errors = trial, reached, relative_errors(reached, sizes)
                 break
         else:

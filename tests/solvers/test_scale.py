@@ -106,3 +106,10 @@ def test_verdicts_of_rank_in_any_units(seed):
     assert is_unique and step[:, 0] * columns == approx(np.ones(6))
     matrix[0] = matrix[1] / 3 - matrix[2] / 7
     assert regular_inverse(matrix * rows[:, None] * columns) is None
+
+
+def test_a_cost_that_moves_at_second_order_alone():
+    text = """var x y cost; varexo e; model; x = 0.05/0.7 + 0.3*x(-1) + e; cost = 2*(x - 0.05/0.7/0.7)^2;
+    y = 1e-6 + 0.9*y(+1) - cost(-1); end; shocks; var e = 1e-4; end;"""
+    cost = 2e-4 / (1 - 0.09)
+    assert mdlc.loads(text).solve(2).moments().mean["y"] == approx((1e-6 - cost) / 0.1)

@@ -156,3 +156,13 @@ def test_a_path_that_has_settled_is_silent():
 def test_what_histval_leaves_at_zero_is_named():
     with pytest.warns(mdlc.ModelWarning, match="starts from zero, not from the steady state: y"):
         mdlc.loads(BORROWER + "steady; histval; d(0) = 0.1; end;", {"psi": 0.05}).transition()
+
+
+def test_an_epidemic_from_a_small_seed():
+    text = """var s i; model; s = s(-1) - 2.1*i(-1)*s(-1); i = 0.45*i(-1) + 2.1*i(-1)*s(-1); end;
+    initval; i = 1e-9; s = 1; end; endval; i = 0; s = 0; end; simul(periods=60);"""
+    s, i, expected = 1.0, 1e-9, []
+    for _ in range(60):
+        s, i = s - 2.1 * i * s, 0.45 * i + 2.1 * i * s
+        expected.append(i)
+    np.testing.assert_allclose(mdlc.loads(text).transition()["i"][:30], expected[:30], rtol=1e-8)
