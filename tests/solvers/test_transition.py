@@ -159,10 +159,10 @@ def test_what_histval_leaves_at_zero_is_named():
 
 
 def test_an_epidemic_from_a_small_seed():
-    text = """var s i; model; s = s(-1) - 2.1*i(-1)*s(-1); i = 0.45*i(-1) + 2.1*i(-1)*s(-1); end;
+    text = """var s i; model; s = s(-1) - 1.5*i(-1)*s(-1); i = 0.45*i(-1) + 1.5*i(-1)*s(-1); end;
     initval; i = 1e-9; s = 1; end; endval; i = 0; s = 0; end; simul(periods=60);"""
     s, i, expected = 1.0, 1e-9, []
     for _ in range(60):
-        s, i = s - 2.1 * i * s, 0.45 * i + 2.1 * i * s
+        s, i = s - 1.5 * i * s, 0.45 * i + 1.5 * i * s
         expected.append(i)
     np.testing.assert_allclose(mdlc.loads(text).transition()["i"][:30], expected[:30], rtol=1e-8)
