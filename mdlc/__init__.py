@@ -13,28 +13,27 @@ from mdlc.errors import MdlcError, ModelFileError, ModelWarning, SolutionError, 
 from mdlc.version import __version__
 
 if TYPE_CHECKING:
-    from mdlc.api.bellman import BellmanSolution
-    from mdlc.api.comparison import compare
-    from mdlc.api.households import HouseholdSolution
     from mdlc.api.model import Model, load, loads
-    from mdlc.api.moments import Moments
-    from mdlc.api.paths import Path, Responses
-    from mdlc.api.points import read_points
     from mdlc.api.shipped import copy_example, examples, new_model
-    from mdlc.api.solution import Solution
+    from mdlc.results.bellman import BellmanSolution
+    from mdlc.results.comparison import compare
+    from mdlc.results.households import HouseholdSolution
+    from mdlc.results.moments import Moments
+    from mdlc.results.paths import Path, Responses
+    from mdlc.results.solution import Solution
+    from mdlc.sweep.points import read_points
 
 _HOMES = {
-    "bellman": ("BellmanSolution",),
-    "comparison": ("compare",),
-    "households": ("HouseholdSolution",),
-    "points": ("read_points",),
-    "model": ("Model", "load", "loads"),
-    "moments": ("Moments",),
-    "paths": ("Path", "Responses"),
-    "shipped": ("copy_example", "examples", "new_model"),
-    "solution": ("Solution",),
+    "api.model": ("Model", "load", "loads"),
+    "api.shipped": ("copy_example", "examples", "new_model"),
+    "results.bellman": ("BellmanSolution",),
+    "results.comparison": ("compare",),
+    "results.households": ("HouseholdSolution",),
+    "results.moments": ("Moments",),
+    "results.paths": ("Path", "Responses"),
+    "results.solution": ("Solution",),
+    "sweep.points": ("read_points",),
 }
-
 __all__ = [
     "BellmanSolution", "HouseholdSolution", "MdlcError", "Model", "ModelFileError", "ModelWarning", "Moments", "Path",
     "Responses", "Solution", "SolutionError", "UsageError", "__version__", "compare", "copy_example", "examples",
@@ -45,7 +44,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"mdlc.api.{home}"), name)
+            return getattr(import_module(f"mdlc.{home}"), name)
     raise AttributeError(f"module 'mdlc' has no attribute '{name}'")
 
 

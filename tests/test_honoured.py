@@ -11,8 +11,8 @@ from pytest import approx
 
 import mdlc
 from mdlc import cache
-from mdlc.analysis import sweep as workers
 from mdlc.api.shipped import folder
+from mdlc.sweep import workers as workers
 
 TEMPLATE = (folder() / "templates" / "portfolio.mod").read_text("utf-8")
 
@@ -159,7 +159,7 @@ def test_a_plain_script_sweeps_deep_locals_in_spawned_processes(tmp_path):
     (tmp_path / "m.mod").write_text(f"var y; parameters a; a = 1; model; # m0 = a;\n{chain} y = m600 + a; end;")
     script = """
 import multiprocessing, mdlc
-from mdlc.analysis import sweep
+from mdlc.sweep import workers as sweep
 spawn = multiprocessing.get_context("spawn")
 multiprocessing.get_context = lambda name=None: spawn
 sweep._WORTH_PROCESSES = 0

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import mdlc
-from mdlc.analysis import sweep as workers
+from mdlc.sweep import workers as workers
 
 HORIZON = 100
 KINDS = {"portfolio": PORTFOLIO, "households": HOUSEHOLDS, "bellman": BELLMAN}

@@ -1,1 +1,1 @@
-"""What a solution implies: responses, moments, decompositions, simulations, welfare and sweeps."""
+"""What any solution implies: responses, moments, decompositions, simulations and welfare."""

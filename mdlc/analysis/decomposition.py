@@ -5,11 +5,11 @@ import numpy as np
 from mdlc.analysis.sequence_dynamics import SequenceDynamics
 from mdlc.arrays import Array
 from mdlc.errors import SolutionError, UsageError, listing
-from mdlc.households.elimination import Factors
-from mdlc.households.operators import Banded
-from mdlc.households.sequence_space import SequenceSystem
-from mdlc.model import expressions as ex
+from mdlc.households.dynamics.sequence_space import SequenceSystem
 from mdlc.model.structure import Structure
+from mdlc.numerics.banded import Banded
+from mdlc.numerics.block_elimination import Factors
+from mdlc.symbolic import expressions as ex
 from mdlc.syntax.tree import Variable
 
 
@@ -37,7 +37,7 @@ def decompose(dynamics: SequenceDynamics, name: str, impulse: Array) -> dict[str
         hint = f"Those that are: {listing(list(defined), 20)}." if defined else "Define one, such as C = SUM(c);"
         raise UsageError(f"'{name}' is not defined as a SUM over households", hint=hint)
     paths = dynamics.paths @ impulse
-    faced = {aggregate for responder in system.responders for aggregate in responder.aggregates}
+    faced = {aggregate for linearized in system.linearized_blocks for aggregate in linearized.aggregates}
     rows = _rows_behind(system, name, defined, faced)
     levels = {level for row in rows.values() for level in system.coefficients[row]} - rows.keys()
     sources = [
@@ -52,10 +52,12 @@ def decompose(dynamics: SequenceDynamics, name: str, impulse: Array) -> dict[str
         alone = np.zeros((len(paths), system.horizon, 1))
         if system.place[source] not in rows:
             alone[system.place[source], :, 0] = paths[system.place[source]]
-        for responder, surprise in zip(system.responders, system.surprises):
-            totals = system.sum_levels(responder)
-            if source in responder.aggregates and levels.intersection(totals):
-                alone[totals, :, 0] = responder.respond({source: paths[system.place[source]]}, system.horizon, surprise)
+        for linearized, surprise in zip(system.linearized_blocks, system.surprises):
+            totals = system.sum_levels(linearized)
+            if source in linearized.aggregates and levels.intersection(totals):
+                alone[totals, :, 0] = linearized.respond(
+                    {source: paths[system.place[source]]}, system.horizon, surprise
+                )
         targets = -system.applied(list(rows.values()), alone)
         parts[source] = factors.solve(dict(zip(rows.values(), targets)))[system.place[name]][:, 0]
     total = paths[system.place[name]]

@@ -7,15 +7,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mdlc.analysis import pruning, recursions
-from mdlc.analysis.moments import Moments
+from mdlc.analysis.moments import MomentArrays
 from mdlc.analysis.state_space import StateSpace, hp_filtered, split_unit_roots
 from mdlc.arrays import Array
 from mdlc.codegen import modules
-from mdlc.model.shocks import cholesky
-from mdlc.solvers.linear_system import Timing
-from mdlc.solvers.perturbation import FirstOrder
-from mdlc.solvers.second_order import SecondOrder
-from mdlc.solvers.static_system import SteadyState
+from mdlc.script.shocks import cholesky
+from mdlc.solvers.perturbation.linear_system import Timing
+from mdlc.solvers.perturbation.linearizer import FirstOrder
+from mdlc.solvers.perturbation.second_order import SecondOrder
+from mdlc.solvers.steady.system import SteadyState
 
 _HOT_PERIODS = 400_000  # where a Python loop takes longer than starting numba
 _CHUNK = 2_000_000  # numbers held at once while evaluating quadratic terms
@@ -32,13 +32,17 @@ class Dynamics(Protocol):
     def impact(self) -> Array:
         """The impact response of each of `Structure.levels` to a unit innovation in each shock."""
 
+    @property
+    def perturbation(self) -> "Perturbation | None":
+        """The decision rules behind them, if there are any."""
+
     def responses(self, impulses: Array, periods: int) -> Array:
         """By impulse (a row of innovations), period and variable."""
 
     def simulate(self, innovations: Array) -> Array:
         """By period and variable, from the steady state."""
 
-    def moments(self, hp_filter: float | None, lags: int) -> Moments: ...
+    def moments(self, hp_filter: float | None, lags: int) -> MomentArrays: ...
 
 
 class Rule(NamedTuple):
@@ -64,9 +68,13 @@ class Perturbation:
 
     @property
     def impact(self) -> Array:
-        structure = self.steady.setting.structure
+        structure = self.steady.model_values.structure
         shocks = np.eye(len(structure.exogenous), len(structure.shocks))
         return np.vstack([self.rule.impact[: len(structure.unknowns)], shocks])
+
+    @property
+    def perturbation(self) -> "Perturbation":
+        return self
 
     @cached_property
     def rule(self) -> Rule:
@@ -86,7 +94,7 @@ class Perturbation:
 
     @cached_property
     def count(self) -> int:
-        return len(self.steady.setting.structure.variables)
+        return len(self.steady.model_values.structure.variables)
 
     def responses(self, impulses: Array, periods: int) -> Array:
         """At order 2, the mean effect of adding the impulse to that period's innovations."""
@@ -124,32 +132,32 @@ class Perturbation:
     @cached_property
     def state_space(self) -> StateSpace:
         states, count = self.first.rule.timing.states, self.count
-        impact = self.first.rule.impact @ cholesky(self.steady.setting.covariance)
+        impact = self.first.rule.impact @ cholesky(self.steady.model_values.covariance)
         return StateSpace(
             self.first.rule.transition[states], impact[states], self.first.rule.transition[:count], impact[:count]
         )
 
-    def moments(self, hp_filter: float | None, lags: int, pruned_variance: bool = False) -> Moments:
+    def moments(self, hp_filter: float | None, lags: int, pruned_variance: bool = False) -> MomentArrays:
         """Second moments are those of first order, as in Dynare, unless `pruned_variance` asks for more."""
-        setting, states = self.steady.setting, self.first.rule.timing.states
+        model_values, states = self.steady.model_values, self.first.rule.timing.states
         plain = split_unit_roots(self.state_space)
         split = split_unit_roots(hp_filtered(self.state_space, hp_filter)) if hp_filter else plain
         covariance, own = split.stable.autocovariances(lags)
         deviations = np.sqrt(np.abs(np.diag(covariance)))
         if self.curved and pruned_variance:
-            factor = cholesky(setting.covariance)
+            factor = cholesky(model_values.covariance)
             more, more_own = pruning.second_order_autocovariances(self.curved, states, self.state_space, factor, lags)
             covariance, own = covariance + more, own + more_own
         wanders = split.wanders(deviations)
         covariance[wanders] = covariance[:, wanders] = own[wanders] = np.nan
         mean, units = self.steady.levels[: self.count].copy(), self.units
         if self.curved:
-            shift = pruning.mean_shift(self.curved, states, self.first.rule.transition, plain, setting.covariance)
+            shift = pruning.mean_shift(self.curved, states, self.first.rule.transition, plain, model_values.covariance)
             mean += shift[: self.count] * units
         mean[plain.wanders(deviations)] = np.nan
-        return Moments(
-            setting.structure.variables,
-            setting.structure.shocks,
+        return MomentArrays(
+            model_values.structure.variables,
+            model_values.structure.shocks,
             mean,
             covariance * np.outer(units, units),
             own * units[:, None] ** 2,

@@ -8,24 +8,33 @@ from mdlc.analysis.dynamics import Dynamics
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import Diagnostic
-from mdlc.model.setting import Setting, Solved
 from mdlc.model.structure import Structure
-from mdlc.solvers.static_system import SteadyState
+from mdlc.script.values import ModelValues, SteadyStateFound
+from mdlc.solvers.steady.system import SteadyState
 from mdlc.syntax.tree import Statement
 
 if TYPE_CHECKING:
-    from mdlc.solvers.boundary import Boundary
-    from mdlc.solvers.portfolio import PortfolioSolution
+    from mdlc.solvers.paths.boundary import Boundary
+    from mdlc.solvers.portfolio.zero_order import PortfolioSolution
 
 HORIZON = 300
 
-Steps = Sequence[Statement | Solved]
-Found = TypeVar("Found")
+Steps = Sequence[Statement | SteadyStateFound]
+
+
+class HasWarnings(Protocol):
+    """What every method's `solve` gives. Whoever asked for it shows its warnings, or drops them."""
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]: ...
+
+
+Found = TypeVar("Found", bound=HasWarnings)
 
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    """A steady state and the dynamics around it. Whoever asked for it shows its `warnings`, or drops them."""
+    """A steady state and the dynamics around it."""
 
     method: "LocalMethod"
     steady: SteadyState
@@ -36,7 +45,7 @@ class Equilibrium:
 
     @property
     def structure(self) -> Structure:
-        return self.steady.setting.structure
+        return self.steady.model_values.structure
 
     @property
     def holdings(self) -> dict[str, float]:
@@ -77,10 +86,10 @@ class Method(Protocol[Found]):
     why_no_other_order: str
     wants_near: bool  # whether solving is so slow that a start from other parameters' solution is worth having
 
-    def follow(self, pinned: Mapping[str, float], steps: Steps | None = None, near: Found | None = None) -> Setting:
+    def follow(self, pinned: Mapping[str, float], steps: Steps | None = None, near: Found | None = None) -> ModelValues:
         """The values after these steps of the script, by default all."""
 
-    def solve(self, values: Setting, order: int = 1, near: Found | None = None) -> Found: ...
+    def solve(self, values: ModelValues, order: int = 1, near: Found | None = None) -> Found: ...
 
     def code(self, order: int) -> str:
         """The generated modules, as text."""
@@ -95,12 +104,12 @@ class LocalMethod(Method[Equilibrium], Protocol):
     @property
     def compiled(self) -> CompiledModel: ...
 
-    def steady_state(self, values: Setting, near: Equilibrium | None = None) -> SteadyState: ...
+    def steady_state(self, values: ModelValues, near: Equilibrium | None = None) -> SteadyState: ...
 
     def frame(self, periods: int) -> Frame:
         """For a path of so many periods. It raises if that is past a limit."""
 
-    def path(self, values: Setting, boundary: "Boundary", bounded: bool) -> tuple[Array, float]:
+    def path(self, values: ModelValues, boundary: "Boundary", bounded: bool) -> tuple[Array, float]:
         """The perfect-foresight levels within the boundary, and their largest relative residual."""
 
     def gains(self, equilibrium: Equilibrium) -> Gains: ...

@@ -10,12 +10,12 @@ from mdlc.analysis.equilibrium import LocalMethod, Steps
 from mdlc.analysis.impulses import find_shock
 from mdlc.arrays import Array
 from mdlc.errors import ModelFileError, UsageError, emit, note, warn
-from mdlc.model.closed_form import require_values
 from mdlc.model.options import number_option, switch
 from mdlc.model.reading import DETERMINISTIC
-from mdlc.model.setting import Setting, as_vector
-from mdlc.model.shocks import KnownShock
-from mdlc.solvers.boundary import boundary_of
+from mdlc.script.closed_form import require_values
+from mdlc.script.shocks import KnownShock
+from mdlc.script.values import ModelValues, as_vector
+from mdlc.solvers.paths.boundary import boundary_of
 from mdlc.syntax.tree import Block, Command
 
 
@@ -23,7 +23,7 @@ from mdlc.syntax.tree import Block, Command
 class Transition:
     """`levels` is by period, from period 1, and by `names`: the variables, then the exogenous ones."""
 
-    setting: Setting
+    model_values: ModelValues
     names: tuple[str, ...]
     levels: Array
     initial: Array
@@ -56,37 +56,46 @@ def solve_transition(
     for option in ("linear_approximation", "datafile"):
         if switch(final.options, option):
             raise ModelFileError(f"mdlc does not support '{option}', which would change the path", at)
-    setting = _as_set_up(method, final, steps)
+    model_values = _as_set_up(method, final, steps)
     if structure.closed_form or switch(final.options, "endval_steady"):
-        steady = method.steady_state(setting)
-        setting = replace(
-            setting, levels={**setting.levels, **steady.as_step().levels}, parameters=steady.setting.parameters
+        steady = method.steady_state(model_values)
+        model_values = replace(
+            model_values,
+            levels={**model_values.levels, **steady.as_step().levels},
+            parameters=steady.model_values.parameters,
         )
     else:
-        require_values(structure, setting.parameters, setting.helpers)
+        require_values(structure, model_values.parameters, model_values.workspace)
     if shock is not None or size is not None:
-        setting = replace(setting, paths=(*setting.paths, _innovation(setting, shock, size)))
+        model_values = replace(model_values, paths=(*model_values.paths, _innovation(model_values, shock, size)))
     if periods is None:
         periods = (
-            number_option(setting.options, "periods", 0, at, most=limits.PERIODS) if command else method.default_periods
+            number_option(model_values.options, "periods", 0, at, most=limits.PERIODS)
+            if command
+            else method.default_periods
         )
         if not periods:
             raise ModelFileError(
                 "the number of periods is not given", at, "Write perfect_foresight_setup(periods=200);"
             )
-    if not setting.paths and setting.initial is None and setting.history is None and command is None:
+    if not model_values.paths and model_values.initial is None and model_values.history is None and command is None:
         note("nothing disturbs the steady state: pass --shock, or give the file known shocks, endval or histval")
 
-    parameters = as_vector(setting.parameters, structure.parameters)
+    parameters = as_vector(model_values.parameters, structure.parameters)
     solved_periods, past, future = method.frame(periods)
     with limits.deep_recursion():
-        boundary = boundary_of(setting, parameters, solved_periods, past, future)
+        boundary = boundary_of(model_values, parameters, solved_periods, past, future)
         bounded = command is None or switch(final.options, "lmmcp")
-        levels, residual = method.path(setting, boundary, bounded)
+        levels, residual = method.path(model_values, boundary, bounded)
     names = structure.variables + structure.exogenous
     rows = [structure.levels.index(name) for name in names]
     return Transition(
-        setting, names, levels[rows, past : past + periods].T, levels[rows, past - 1], boundary.terminal[rows], residual
+        model_values,
+        names,
+        levels[rows, past : past + periods].T,
+        levels[rows, past - 1],
+        boundary.terminal[rows],
+        residual,
     )
 
 
@@ -111,7 +120,7 @@ def _with_steady_states(steps: Steps, method: LocalMethod) -> Steps:
     return amended
 
 
-def _as_set_up(method: LocalMethod, final: Setting, steps: Steps) -> Setting:
+def _as_set_up(method: LocalMethod, final: ModelValues, steps: Steps) -> ModelValues:
     """Dynare lays out the path at perfect_foresight_setup. Only parameters can change it after that."""
     names = [step.name if isinstance(step, Command) else "" for step in steps]
     if "perfect_foresight_setup" not in names or names[-1] != "perfect_foresight_solver":
@@ -126,13 +135,13 @@ def _as_set_up(method: LocalMethod, final: Setting, steps: Steps) -> Setting:
     return replace(method.follow(final.pinned, steps[:end]), parameters=final.parameters)
 
 
-def _innovation(setting: Setting, shock: str | None, size: float | None) -> KnownShock:
-    structure = setting.structure
+def _innovation(model_values: ModelValues, shock: str | None, size: float | None) -> KnownShock:
+    structure = model_values.structure
     if shock is None and len(structure.exogenous) != 1:
         raise UsageError("--size needs --shock, to say which shock has that size")
     name = find_shock(structure, shock, structure.exogenous) if shock else structure.exogenous[0]
     if size is None and name in structure.shocks:
-        size = float(np.sqrt(np.diag(setting.covariance))[structure.shocks.index(name)]) or None
+        size = float(np.sqrt(np.diag(model_values.covariance))[structure.shocks.index(name)]) or None
     if size is None or not np.isfinite(size):
         raise UsageError(f"'{name}' needs a size", hint="Pass --size, or give it a standard deviation in 'shocks'.")
     return KnownShock(name, 1, 1, size, "add", structure.symbols[name].at)

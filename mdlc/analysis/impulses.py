@@ -7,10 +7,10 @@ import numpy as np
 
 from mdlc.arrays import Array
 from mdlc.errors import UsageError, listing, unknown_choice
-from mdlc.model import expressions as ex
-from mdlc.model.setting import Setting
-from mdlc.model.shocks import cholesky
 from mdlc.model.structure import Structure
+from mdlc.script.shocks import cholesky
+from mdlc.script.values import ModelValues
+from mdlc.symbolic import expressions as ex
 
 _PREFIXES = ("eps_", "eps", "e_", "epsilon_", "u_", "eta_", "shock_", "innov_", "e", "u")
 
@@ -39,25 +39,25 @@ def find_shock(structure: Structure, name: str, candidates: Sequence[str] | None
     raise unknown_choice("shock", name, shocks)
 
 
-def impulses(setting: Setting, names: Sequence[str], size: float | None) -> tuple[tuple[str, ...], Array]:
+def impulses(model_values: ModelValues, names: Sequence[str], size: float | None) -> tuple[tuple[str, ...], Array]:
     """The shocks meant, and a row of innovations for each. With no names, every shock that has a variance."""
-    structure = setting.structure
+    structure = model_values.structure
     chosen = tuple(dict.fromkeys(find_shock(structure, name) for name in names))
     if size is not None and not math.isfinite(size):
         raise UsageError(f"the size of a shock must be a finite number, not {size}")
     if not structure.shocks:
         raise UsageError("the model has no shocks", hint="Declare one with varexo, and use it in an equation.")
     if size is None or not chosen:
-        varying = [name for name, variance in zip(structure.shocks, np.diag(setting.covariance)) if variance > 0]
+        varying = [name for name, variance in zip(structure.shocks, np.diag(model_values.covariance)) if variance > 0]
         chosen = chosen or tuple(varying) or structure.shocks
         if size is None and (still := [name for name in chosen if name not in varying]):
             hint = "Give it a standard deviation in 'shocks', or pass --size."
             raise UsageError(f"{listing(still)} {'has' if len(still) == 1 else 'have'} no variance", hint=hint)
-    columns = cholesky(setting.covariance) if size is None else size * np.eye(len(structure.shocks))
+    columns = cholesky(model_values.covariance) if size is None else size * np.eye(len(structure.shocks))
     return chosen, columns[:, [structure.shocks.index(name) for name in chosen]].T
 
 
-def draw_innovations(setting: Setting, periods: int, seed: int) -> Array:
+def draw_innovations(model_values: ModelValues, periods: int, seed: int) -> Array:
     """A longer sample with the same seed starts with the shorter one."""
-    factor = cholesky(setting.covariance)
+    factor = cholesky(model_values.covariance)
     return np.random.default_rng(seed).standard_normal((periods, len(factor))) @ factor.T

@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mdlc.analysis.dynamics import Perturbation
 from mdlc.analysis.equilibrium import Equilibrium
 from mdlc.errors import Locatable, ModelFileError, listing
 
 
 def in_logs(equilibrium: Equilibrium, at: Locatable) -> Equilibrium:
-    steady, dynamics, names = equilibrium.steady, equilibrium.dynamics, equilibrium.structure.variables
-    if not isinstance(dynamics, Perturbation) or dynamics.second:
+    steady, dynamics, names = equilibrium.steady, equilibrium.dynamics.perturbation, equilibrium.structure.variables
+    if dynamics is None or dynamics.curved:
         raise ModelFileError("loglinear needs order=1, and a model without households", at)
     if flat := [name for name in names if not steady.by_name[name] > 0]:
         message = f"loglinear needs a positive steady state, and that of {listing(flat)} is not"

@@ -13,7 +13,7 @@ _CONSTANT = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class MomentArrays:
     """Arrays follow `variables`, and are NaN where a moment is undefined.
 
     `autocovariance` has a column for each lag from 1. `parts` gives each variable's variance by orthogonalised shock.
@@ -63,13 +63,13 @@ def shares(parts: Array) -> Array:
 
 def sample_moments(
     variables: tuple[str, ...], path: Array, lags: int, hp_filter: float | None, units: Array | None = None
-) -> Moments:
+) -> MomentArrays:
     """The moments of a simulated path, with one row for each period."""
     mean, periods = path.mean(axis=0), len(path)
     cycle = hp_cycle(path, hp_filter) if hp_filter else path - mean
     cycle[:, np.ptp(path, axis=0) <= 1e-14 * np.abs(mean)] = 0.0
     own = [np.sum(cycle[lag:] * cycle[:-lag], axis=0) / periods for lag in range(1, lags + 1)]
-    return Moments(
+    return MomentArrays(
         variables, (), mean, cycle.T @ cycle / periods, np.reshape(own, (lags, len(mean))).T, None, hp_filter, units
     )
 

@@ -10,9 +10,9 @@ from mdlc.analysis.dynamics import Perturbation
 from mdlc.analysis.equilibrium import Equilibrium
 from mdlc.arrays import Array
 from mdlc.errors import MdlcError, collected, warn
-from mdlc.model import expressions as ex
-from mdlc.model.shocks import cholesky
 from mdlc.model.structure import Portfolio
+from mdlc.script.shocks import cholesky
+from mdlc.symbolic import expressions as ex
 from mdlc.syntax.tree import Expr, Parameter, Variable
 
 _SCALE = 1e-2  # of the shocks, in the second difference that gives an expectation
@@ -29,17 +29,17 @@ def warn_of_wrong_euler_equation(equilibrium: Equilibrium, portfolio: Portfolio,
             return
         try:
             with collected():
-                method, values = equilibrium.method, equilibrium.steady.setting
+                method, values = equilibrium.method, equilibrium.steady.model_values
                 dynamics = method.solve(
                     method.follow(values.pinned, values.steps, equilibrium), 2, equilibrium
                 ).dynamics
         except MdlcError:
             return
     assert isinstance(dynamics, Perturbation)
-    exposure, factor = solution.exposure, cholesky(solution.exposure.covariance)
+    responses, factor = solution.responses, cholesky(solution.responses.covariance)
     for name, (investor, asset) in solution.places.items():
-        excess = exposure.excess[asset] @ factor
-        marginal_values = exposure.marginal_values[[0, investor + 1]] @ factor
+        excess = responses.excess[asset] @ factor
+        marginal_values = responses.marginal_values[[0, investor + 1]] @ factor
         first, own = -marginal_values @ excess
         if not abs(first - own) > _TELLING * np.linalg.norm(excess) * np.linalg.norm(marginal_values):
             continue
@@ -58,7 +58,7 @@ def warn_of_wrong_euler_equation(equilibrium: Equilibrium, portfolio: Portfolio,
 
 def _expected(excess: Expr, dynamics: Perturbation, factor: Array) -> float:
     """Tomorrow's expected value to second order, from the steady state, of what is zero there."""
-    steady, structure = dynamics.steady, dynamics.steady.setting.structure
+    steady, structure = dynamics.steady, dynamics.steady.model_values.structure
     place = {name: i for i, name in enumerate(structure.variables)}
     rule, second = dynamics.rule, dynamics.second
     assert second is not None

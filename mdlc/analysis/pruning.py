@@ -8,8 +8,8 @@ import numpy as np
 
 from mdlc.analysis.state_space import Split, StateSpace
 from mdlc.arrays import Array
-from mdlc.solvers.first_order import flushed
-from mdlc.solvers.second_order import SecondOrder, sandwich
+from mdlc.solvers.perturbation.first_order import flushed
+from mdlc.solvers.perturbation.second_order import SecondOrder, sandwich
 
 _NOISE = 1e-9
 

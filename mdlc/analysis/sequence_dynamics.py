@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mdlc.analysis.moments import Moments
+from mdlc.analysis.moments import MomentArrays
 from mdlc.arrays import Array
 from mdlc.errors import UsageError
-from mdlc.households.sequence_space import SequenceSystem
-from mdlc.households.winding import wandering
-from mdlc.model.shocks import cholesky
-from mdlc.solvers.static_system import SteadyState
+from mdlc.households.dynamics.sequence_space import SequenceSystem
+from mdlc.households.dynamics.winding import wandering
+from mdlc.script.shocks import cholesky
+from mdlc.solvers.steady.system import SteadyState
 
 
 def shorter(horizon: int) -> int:
@@ -34,6 +34,10 @@ class SequenceDynamics:
     def paths(self) -> Array:
         """The response to a unit innovation, by level, period and shock."""
         return self.system.unit_responses(self.system.horizon)
+
+    @property
+    def perturbation(self) -> None:
+        return None
 
     @property
     def impact(self) -> Array:
@@ -85,10 +89,10 @@ class SequenceDynamics:
 
     @cached_property
     def _wanders(self) -> Array:
-        return wandering(self.system, self.paths @ cholesky(self.steady.setting.covariance))[: len(self._both[0])]
+        return wandering(self.system, self.paths @ cholesky(self.steady.model_values.covariance))[: len(self._both[0])]
 
-    def moments(self, hp_filter: float | None, lags: int) -> Moments:
-        structure, factor = self.system.structure, cholesky(self.steady.setting.covariance)
+    def moments(self, hp_filter: float | None, lags: int) -> MomentArrays:
+        structure, factor = self.system.structure, cholesky(self.steady.model_values.covariance)
         weights, short = (self._moving_average(paths @ factor, hp_filter) for paths in self._reliable)
         flat = weights.reshape(len(weights), -1)
         deviations = np.linalg.norm(flat, axis=1)
@@ -97,7 +101,7 @@ class SequenceDynamics:
         )
         own = np.column_stack([np.sum(weights[:, lag:] * weights[:, :-lag], axis=(1, 2)) for lag in range(1, lags + 1)])
         mean = np.where(self._wanders, np.nan, self.steady.levels[: len(weights)])
-        return Moments(
+        return MomentArrays(
             structure.variables,
             structure.shocks,
             mean,

@@ -14,15 +14,15 @@ from mdlc.analysis.dynamics import Perturbation
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import ModelFileError
-from mdlc.model import expressions as ex
-from mdlc.model.matching import match, reachable
-from mdlc.model.structure import Equation, Welfare
-from mdlc.solvers.rank import equilibrate, least_step
-from mdlc.solvers.static_system import static_slopes
+from mdlc.model.structure import Equation, WelfareBlock
+from mdlc.numerics.matching import match, reachable
+from mdlc.numerics.rank import equilibrate, least_step
+from mdlc.solvers.steady.system import static_slopes
+from mdlc.symbolic import expressions as ex
 from mdlc.syntax.tree import Variable
 
 
-def valuation(welfare: Welfare, equations: Sequence[Equation], names: Sequence[str]) -> dict[str, int]:
+def valuation(welfare: WelfareBlock, equations: Sequence[Equation], names: Sequence[str]) -> dict[str, int]:
     """The variables that make up the value, such as V and period utility, each with its equation's row.
 
     They are those through which consumption reaches V, and any that are defined from these, as a certainty equivalent
@@ -58,7 +58,7 @@ def valuation(welfare: Welfare, equations: Sequence[Equation], names: Sequence[s
     return rows
 
 
-def no_marginal_value(welfare: Welfare) -> ModelFileError:
+def no_marginal_value(welfare: WelfareBlock) -> ModelFileError:
     message = f"'{welfare.value}' does not rise with {' and '.join(welfare.consumption)}"
     return ModelFileError(message, welfare.at, f"Define it as {welfare.value} = utility + beta*{welfare.value}(+1);")
 

@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from mdlc.api.result import Result
 from mdlc.errors import Diagnostic, MdlcError, ModelFileError, UsageError, collected, counted, emit
+from mdlc.matlab.neighbours import Neighbours
 from mdlc.model import reading
-from mdlc.syntax.tree import Foreign
-
-if TYPE_CHECKING:
-    from mdlc.api.model import Model
+from mdlc.results.result import Result, as_plain
+from mdlc.syntax.source import Source
+from mdlc.syntax.tree import Unsupported
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,20 +35,13 @@ class Check(Result):
         return {"ok": self.ok, "exit_status": self.exit_status, "diagnostics": list(map(as_plain, self.diagnostics))}
 
 
-def as_plain(found: Diagnostic) -> dict[str, Any]:
-    place = found.location
-    where = (place.path, place.line, place.column, place.column + place.width) if place else (None,) * 4
-    texts = {"severity": found.severity, "message": found.message, "hint": found.hint}
-    return texts | dict(zip(("file", "line", "column", "end_column"), where))
-
-
-def check_model(load: Callable[[], "Model"]) -> Check:
-    """`load` gives a model that has not been read yet, so that its warnings are still to come."""
+def check_model(exercise: Callable[[], None]) -> Check:
+    """`exercise` solves a model that has not been read yet, so that its warnings are still to come."""
     errors: tuple[Diagnostic, ...] = ()
     status = 0
     with collected() as notes:
         try:
-            _exercise(load())
+            exercise()
         except UsageError:
             raise
         except MdlcError as error:
@@ -57,18 +49,10 @@ def check_model(load: Callable[[], "Model"]) -> Check:
     return Check(tuple(dict.fromkeys([*notes, *errors])), status)
 
 
-def _exercise(model: "Model") -> None:
-    is_deterministic = False
-    if model.structure.stop is None and not model.structure.bellman:
-        is_deterministic = (
-            reading.read_structure(model.source, reading.DETERMINISTIC, model._neighbours).stop is not None
-        )
-    if is_deterministic:
-        model.transition()
-    else:
-        model.solve().to_dict()
+def warn_of_run(source: Source, neighbours: Neighbours) -> None:
+    """Of whatever `run` would stop at, or skip."""
     try:
-        whole = reading.read_structure(model.source, reading.WHOLE_FILE, model._neighbours)
+        whole = reading.read_structure(source, reading.WHOLE_FILE, neighbours)
     except ModelFileError as error:
         emit(
             found._replace(severity="warning", message=f"'mdlc run' would stop: {found.message}")
@@ -76,5 +60,5 @@ def _exercise(model: "Model") -> None:
         )
         return
     for step in whole.script:
-        if isinstance(step, Foreign):
+        if isinstance(step, Unsupported):
             emit([Diagnostic("warning", f"'mdlc run' would skip '{step.name}', which mdlc lacks", step.at.locate())])

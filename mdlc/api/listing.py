@@ -1,23 +1,24 @@
-"""A model as text: its generated code, and its LaTeX."""
+"""A model as a LaTeX document."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import Any
 
+from mdlc.analysis.equilibrium import Method
 from mdlc.errors import MdlcError, warn
-from mdlc.model.script import Script
 from mdlc.report import latex
+from mdlc.results.choose import as_solution, solution_class
+from mdlc.script.follow import Script
 
-if TYPE_CHECKING:
-    from mdlc.api.model import Model
 
-
-def latex_document(model: "Model", standalone: bool) -> str:
+def latex_document(method: Method[Any], pinned: Mapping[str, float], standalone: bool) -> str:
     """The values are those of the solution. A model that does not solve still has its equations set."""
-    structure = model.structure
-    values, steady = Script(structure, model.pinned).follow(structure.script).setting().parameter_values(), {}
-    if not structure.bellman:
+    structure = method.structure
+    values = Script(structure, pinned).follow(structure.script).model_values().parameter_values()
+    steady: Mapping[str, float] = {}
+    if solution_class(method).LEVELS == "steady_state":
         try:
-            solution = model.solve(1)
-            values, steady = solution.parameters, solution.steady_state
+            solution = as_solution(method, method.solve(method.follow(pinned)))
+            values, steady = solution.parameters, solution.sections()["steady_state"]()
         except MdlcError as error:
             warn(f"the tables show the file's own values, since the model does not solve: {error.reason}")
     parts = [latex.equations(structure), latex.definitions(structure, steady), latex.calibration(structure, values)]

@@ -9,27 +9,27 @@ from pathlib import Path as FilePath
 from typing import TYPE_CHECKING, Any
 
 from mdlc import limits
-from mdlc.analysis.equilibrium import HORIZON, Equilibrium, Method
-from mdlc.api.paths import Path
-from mdlc.api.result import Names, require_count
+from mdlc.analysis.equilibrium import HORIZON, Method
 from mdlc.api.shipped import find_model
-from mdlc.api.solution import Solution
 from mdlc.codegen.modules import uses_numba
 from mdlc.errors import UsageError, emit, listing, note, unknown_choice, warn
+from mdlc.matlab.neighbours import Neighbours
 from mdlc.methods.choose import local_method_for, method_for
 from mdlc.model import reading
-from mdlc.model.neighbours import Neighbours
 from mdlc.model.options import number_option, read_options
 from mdlc.model.structure import Structure
+from mdlc.results.choose import AnySolution, as_solution
+from mdlc.results.paths import Path
+from mdlc.results.result import Names, require_count
 from mdlc.syntax import tree
 from mdlc.syntax.decoding import decode
-from mdlc.syntax.macros import expand
+from mdlc.syntax.macros.expand import expand
 from mdlc.syntax.source import Source
 
 if TYPE_CHECKING:
     from mdlc.api.check import Check
-    from mdlc.api.run import Run
-    from mdlc.api.sweep import Sweep
+    from mdlc.commands.runner import Run
+    from mdlc.sweep.run import Sweep
 
 HIGHEST_ORDER = 2
 _FOR_RUN = ("hp_filter", "one_sided_hp_filter", "bandpass_filter", "loglinear", "periods", "relative_irf")
@@ -56,6 +56,16 @@ def loads(
     return Model(source, {}, backend).with_parameters(**(parameters or {}))
 
 
+@dataclass(eq=False)
+class _Shared:
+    """What does not depend on parameter values, filled in as it is needed. It never holds a solution."""
+
+    neighbours: Neighbours
+    structures: dict[tuple[str, ...], Structure] = field(default_factory=dict)  # by the commands that reading stops at
+    methods: dict[int, Method[Any]] = field(default_factory=dict)  # by horizon
+    has_told_of_options: bool = False
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """Each command reads the file only as far as it needs, so a mistake shows when a method is called."""
@@ -63,7 +73,11 @@ class Model:
     source: Source
     pinned: Mapping[str, float]
     backend: str = "auto"
-    _shared: dict[Any, Any] = field(default_factory=dict)  # what does not depend on parameter values
+    _shared: _Shared = field(default=None)  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self._shared is None:
+            object.__setattr__(self, "_shared", _Shared(Neighbours(self.source)))
 
     def __repr__(self) -> str:
         return f"<mdlc.Model {self.source.path}{''.join(f' {name}={value:g}' for name, value in self.pinned.items())}>"
@@ -71,22 +85,18 @@ class Model:
     def with_parameters(self, /, **values: float) -> "Model":
         """The model with these values wherever the file assigns them. Nothing is compiled again."""
         uses_numba(self.backend, hot=False)
-        self._neighbours  # noqa: B018 - fixes their folder, whatever the working directory is later
         for name, value in values.items():
             if isinstance(value, str) or not hasattr(value, "__float__") or math.isnan(value):
                 raise UsageError(f"the value of '{name}' must be a number, not {value!r}")
         return replace(self, pinned={**self.pinned, **{name: float(value) for name, value in values.items()}})
 
-    @property
-    def _neighbours(self) -> Neighbours:
-        return self._shared.setdefault("neighbours", Neighbours(self.source))
-
     def _read(self, stop_at: tuple[str, ...]) -> Structure:
-        if stop_at not in self._shared:
-            self._shared[stop_at] = reading.read_structure(self.source, stop_at, self._neighbours)
-            emit(self._shared[stop_at].notes)
-        require_settable(self._shared[stop_at], self.pinned)
-        return self._shared[stop_at]
+        structures = self._shared.structures
+        if stop_at not in structures:
+            structures[stop_at] = reading.read_structure(self.source, stop_at, self._shared.neighbours)
+            emit(structures[stop_at].notes)
+        require_settable(structures[stop_at], self.pinned)
+        return structures[stop_at]
 
     @cached_property
     def structure(self) -> Structure:
@@ -95,18 +105,19 @@ class Model:
 
     def _method(self, horizon: int = HORIZON) -> Method[Any]:
         require_count("the horizon", horizon, limits.HORIZON, least=20)
-        if (self.structure, horizon) not in self._shared:
-            self._shared[self.structure, horizon] = method_for(self.structure, self.backend, horizon)
-        return self._shared[self.structure, horizon]
+        structure, methods = self.structure, self._shared.methods
+        if horizon not in methods:
+            methods[horizon] = method_for(structure, self.backend, horizon)
+        return methods[horizon]
 
-    def solve(self, order: int | None = None, horizon: int = HORIZON) -> Any:
+    def solve(self, order: int | None = None, horizon: int = HORIZON) -> AnySolution:
         """The steady state, portfolio and dynamics, at the file's first `stoch_simul` or at its end.
 
         The order is that command's, else 1. `horizon` is the length of the sequence-space Jacobians of a model with
         households. The result is a `Solution`, or a `BellmanSolution` for a `bellman` block.
         """
         order, method = self.order(order), self._method(horizon)
-        return as_solution(method.solve(method.follow(self.pinned), order))
+        return as_solution(method, method.solve(method.follow(self.pinned), order))
 
     def order(self, asked: int | None = None) -> int:
         """The order at which `solve` works."""
@@ -120,9 +131,9 @@ class Model:
             return asked or 1
         options = read_options(command)
         unused = [name for name in _FOR_RUN if options.get(name)] + ["variable list"] * bool(command.names)
-        if unused and "told" not in self._shared:
+        if unused and not self._shared.has_told_of_options:
             note(f"only 'mdlc run' uses the {listing(unused)} of stoch_simul on line {command.at.line}")
-        self._shared["told"] = True
+        self._shared.has_told_of_options = True
         order = asked or max(1, number_option(options, "order", 1, command.at))
         highest = max(method.orders)
         if order > highest:
@@ -137,7 +148,7 @@ class Model:
     ) -> Path:
         """The nonlinear perfect-foresight path. `shock` adds an innovation in period 1, by default of one deviation."""
         from mdlc.analysis.foresight import solve_transition
-        from mdlc.api.transition import as_path
+        from mdlc.results.transition import as_path
 
         if periods is not None:
             require_count("the number of periods", periods, limits.PERIODS)
@@ -152,7 +163,7 @@ class Model:
 
         `show` is called with each command's tables as soon as they are ready.
         """
-        from mdlc.api.run import run_file
+        from mdlc.commands.runner import run_file
 
         return run_file(self._read(reading.WHOLE_FILE), self.pinned, self.backend, out, seed, show)
 
@@ -173,15 +184,19 @@ class Model:
 
         A number is named by its path in `to_dict`, such as "moments.std.y". Rows stream to the CSV file `out`.
         """
-        from mdlc.api.sweep import run_sweep
+        from mdlc.sweep.points import as_points
+        from mdlc.sweep.run import SweepRequest, run_sweep
 
-        return run_sweep(self, vary, report, order, hp_filter, horizon, jobs, scheduler, out, resume)
+        points = as_points(vary)
+        structure = self.with_parameters(**points[0]).structure
+        request = SweepRequest(self.pinned, report, self.order(order), hp_filter, horizon, self.backend)
+        return run_sweep(structure, points, request, jobs, scheduler, out, resume)
 
     def check(self) -> "Check":
         """Everything that solving would complain of, as a result instead of exceptions and warnings."""
         from mdlc.api.check import check_model
 
-        return check_model(lambda: replace(self, _shared={}))
+        return check_model(lambda: exercise(Model(self.source, self.pinned, self.backend)))
 
     def code(self, order: int = HIGHEST_ORDER) -> str:
         """The generated modules, as text."""
@@ -191,21 +206,19 @@ class Model:
         """The equations, the symbols and the calibration, as a LaTeX document or as a fragment to input."""
         from mdlc.api.listing import latex_document
 
-        return latex_document(self, standalone)
+        return latex_document(self._method(), self.pinned, standalone)
 
 
-def as_solution(found: Any) -> Any:
-    """The result of a method as its class of solution. This is where its warnings reach the user."""
-    emit(found.warnings)
-    if not isinstance(found, Equilibrium):
-        from mdlc.api.bellman import BellmanSolution
+def exercise(model: Model) -> None:
+    """Do what the file is for, and warn of what `run` would make of the rest."""
+    from mdlc.api.check import warn_of_run
 
-        return BellmanSolution(found)
-    if found.structure.households:
-        from mdlc.api.households import HouseholdSolution
-
-        return HouseholdSolution(found)
-    return Solution(found)
+    source, neighbours = model.source, model._shared.neighbours
+    if model.structure.stop is None and reading.read_structure(source, reading.DETERMINISTIC, neighbours).stop:
+        model.transition()
+    else:
+        model.solve().to_dict()
+    warn_of_run(source, neighbours)
 
 
 def require_settable(structure: Structure, names: Iterable[str]) -> None:
@@ -217,5 +230,7 @@ def require_settable(structure: Structure, names: Iterable[str]) -> None:
             raise UsageError(
                 f"'{name}' is a {structure.symbols[name].kind}, not a parameter", hint="Only parameters can be set."
             )
-        if not any(isinstance(step, tree.Helper) and step.assignment.target == name for step in structure.script):
+        if not any(
+            isinstance(step, tree.MatlabAssignment) and step.assignment.target == name for step in structure.script
+        ):
             raise unknown_choice("parameter", name, structure.parameters)

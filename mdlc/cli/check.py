@@ -18,9 +18,10 @@ def command(**given: Any) -> int:
       mdlc check my_model.mod
     """
     from mdlc.api.check import check_model
+    from mdlc.api.model import exercise
 
     request = options.request_of(given)
-    result = check_model(lambda: options.load(given, request))
+    result = check_model(lambda: exercise(options.load(given, request)))
     if given["as_json"]:
         terminal.show(result.to_json())
     else:

@@ -16,10 +16,10 @@ def command(names: tuple[str, ...], folder: str, as_json: bool) -> None:
     Example:
       mdlc examples kolasa2016 --to my_project
     """
-    from mdlc.api.result import render, text_width
     from mdlc.api.shipped import copy_example, examples
     from mdlc.report import plain
     from mdlc.report.table import Table
+    from mdlc.results.result import render, text_width
 
     for name in names:
         terminal.tell(f"copied {', '.join(map(str, copy_example(name, folder)))}")

@@ -91,6 +91,6 @@ def command(files: tuple[str, ...], **given: Any) -> None:
             raise
     if len(requests) == 1:
         return options.deliver(responses[label], given)
-    from mdlc.api.comparison import compare
+    from mdlc.results.comparison import compare
 
     return options.deliver(compare(responses, given["variables"]), given)

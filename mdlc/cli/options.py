@@ -14,7 +14,7 @@ from mdlc.errors import UsageError
 
 if TYPE_CHECKING:
     from mdlc.api.model import Model
-    from mdlc.api.result import Result
+    from mdlc.results.result import Result
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 

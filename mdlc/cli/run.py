@@ -23,7 +23,7 @@ def command(**given: Any) -> int:
     Example:
       mdlc run rbc --out results
     """
-    from mdlc.api.result import render, text_width
+    from mdlc.results.result import render, text_width
 
     def show(tables: Any) -> None:
         terminal.show(render(tables, text_width()) + "\n" * bool(tables))

@@ -10,7 +10,7 @@ from mdlc.errors import SolutionError, UsageError
 
 def axis(text: str) -> tuple[str, list[float]]:
     """`name=first:last:count`, `name=a,b,c`, or a list of both."""
-    from mdlc.api.points import require_few
+    from mdlc.sweep.points import require_few
 
     name, specification = options.pair(text, "--vary")
     values: list[float] = []
@@ -31,7 +31,7 @@ def axis(text: str) -> tuple[str, list[float]]:
 
 
 def points_of(ranges: tuple[str, ...], table: str | None) -> list[dict[str, float]]:
-    from mdlc.api.points import as_points, read_points, require_few
+    from mdlc.sweep.points import as_points, read_points, require_few
 
     axes = list(map(axis, ranges))
     listed = read_points(table) if table else [{}]

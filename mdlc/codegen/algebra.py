@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mdlc.model import expressions as ex
-from mdlc.model.elementary import COMPARISONS, OPERATIONS
+from mdlc.symbolic import expressions as ex
+from mdlc.symbolic.elementary import COMPARISONS, OPERATIONS
 from mdlc.syntax.tree import Apply, Expr, Number, Parameter, Variable
 
 Term = Any  # an expression of the engine

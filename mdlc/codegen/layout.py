@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mdlc.arrays import Array
-from mdlc.model.expressions import Slot
+from mdlc.symbolic.expressions import Slot
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,7 +28,7 @@ from numpy import (
 from numpy import maximum as max
 from numpy import minimum as min
 
-from mdlc.model.elementary import erf, erfc
+from mdlc.symbolic.elementary import erf, erfc
 
 zoo = nan  # how the algebra prints a division by an exact zero
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from mdlc.codegen import writer
 from mdlc.codegen.algebra import Program, Term
 from mdlc.codegen.writer import Input
-from mdlc.model import expressions as ex
-from mdlc.model.expressions import Slot
+from mdlc.symbolic import expressions as ex
+from mdlc.symbolic.expressions import Slot
 from mdlc.syntax.tree import Apply, Expr, Number, Parameter, Variable
 
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 from mdlc import limits
 from mdlc.analysis.equilibrium import Steps
-from mdlc.analysis.ergodic import LongRun
-from mdlc.codegen.bellman import bellman_module
+from mdlc.bellman.ergodic import LongRun
+from mdlc.bellman.generate import bellman_module
+from mdlc.bellman.solve import build_programme, solve_bellman
 from mdlc.errors import emit
-from mdlc.model.script import Script
-from mdlc.model.setting import Setting
 from mdlc.model.structure import Structure
-from mdlc.solvers.bellman import build_programme, solve_bellman
+from mdlc.script.follow import Script
+from mdlc.script.values import ModelValues
 
 
 class BellmanMethod:
@@ -22,12 +22,14 @@ class BellmanMethod:
     def __init__(self, structure: Structure, backend: str) -> None:
         self.structure, self.backend = structure, backend
 
-    def follow(self, pinned: Mapping[str, float], steps: Steps | None = None, near: LongRun | None = None) -> Setting:
-        values = Script(self.structure, pinned).follow(self.structure.script if steps is None else steps).setting()
+    def follow(
+        self, pinned: Mapping[str, float], steps: Steps | None = None, near: LongRun | None = None
+    ) -> ModelValues:
+        values = Script(self.structure, pinned).follow(self.structure.script if steps is None else steps).model_values()
         emit(values.notes)
         return values
 
-    def solve(self, values: Setting, order: int = 1, near: LongRun | None = None) -> LongRun:
+    def solve(self, values: ModelValues, order: int = 1, near: LongRun | None = None) -> LongRun:
         with limits.deep_recursion():
             return LongRun(solve_bellman(build_programme(values), self.backend))
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 
 from mdlc.analysis.equilibrium import Steps
 from mdlc.errors import emit, warn
-from mdlc.model import expressions as ex
-from mdlc.model.script import Script
-from mdlc.model.setting import Setting, Solved
 from mdlc.model.structure import Structure
-from mdlc.solvers.static_system import SteadyState
+from mdlc.script.follow import Script
+from mdlc.script.values import ModelValues, SteadyStateFound
+from mdlc.solvers.steady.system import SteadyState
+from mdlc.symbolic import expressions as ex
 from mdlc.syntax.tree import Block, Command, Statement
 
 _SAME = 1e-6  # relative
@@ -16,28 +16,28 @@ _SOLVING = ("stoch_simul", "perfect_foresight_solver", "simul")
 
 
 def follow_script(
-    structure: Structure, steps: Steps | None, pinned: Mapping[str, float], find: Callable[[Setting], SteadyState]
-) -> Setting:
+    structure: Structure, steps: Steps | None, pinned: Mapping[str, float], find: Callable[[ModelValues], SteadyState]
+) -> ModelValues:
     """The values after these steps, by default all. At each `steady` command, the steady state is found afresh."""
     script = Script(structure, pinned)
     pending: list[Statement] = []
     for step in structure.script if steps is None else steps:
-        if not isinstance(step, Solved):
+        if not isinstance(step, SteadyStateFound):
             pending.append(step)
         if isinstance(step, Command) and step.name == "steady":
-            script.follow([find(script.follow(pending).setting()).as_step()])
+            script.follow([find(script.follow(pending).model_values()).as_step()])
             pending = []
-    values = script.follow(pending).setting()
+    values = script.follow(pending).model_values()
     emit(values.notes)
     return values
 
 
-def with_shocks_to_come(values: Setting) -> Steps:
+def with_shocks_to_come(values: ModelValues) -> Steps:
     """The steps so far and, if `shocks` blocks come before the next solving command, the statements up to those.
 
     A portfolio depends on the shocks, which files usually give after `steady` and `check`.
     """
-    done = [step for step in values.steps if not isinstance(step, Solved)]
+    done = [step for step in values.steps if not isinstance(step, SteadyStateFound)]
     last, script = done[-1] if done else None, values.structure.script
     place = next((i for i, step in enumerate(script) if step is last), None)
     if place is None or not isinstance(last, Command) or last.name in _SOLVING:
@@ -56,7 +56,7 @@ def with_shocks_to_come(values: Setting) -> Steps:
 
 def warn_of_doubts(steady: SteadyState) -> None:
     """Of what the file says that the solution around this steady state does not reflect."""
-    for name, value, at in steady.setting.guesses_read:
+    for name, value, at in steady.model_values.guesses_read:
         level = steady.by_name[name]
         if abs(level - value) > _SAME * abs(level):
             warn(
@@ -64,7 +64,7 @@ def warn_of_doubts(steady: SteadyState) -> None:
                 at,
                 "Put 'steady;' above this line, or use a parameter that steady_state_model or calibration sets.",
             )
-    for bounds in (equation.bounds for equation in steady.setting.structure.equations if equation.bounds):
+    for bounds in (equation.bounds for equation in steady.model_values.structure.equations if equation.bounds):
         level, evaluate = steady.by_name[bounds.name], ex.evaluator(steady.value_of)
         for limit, sign in ((bounds.lower, 1), (bounds.upper, -1)):
             if limit and sign * (evaluate(limit) - level) > _SAME * abs(level):

@@ -9,17 +9,17 @@ from mdlc.analysis.equilibrium import Equilibrium, Frame, Steps
 from mdlc.analysis.sequence_dynamics import SequenceDynamics
 from mdlc.arrays import Array
 from mdlc.errors import SolutionError, UsageError, collected, emit
-from mdlc.households.portfolio import best_holdings
-from mdlc.households.steady_state import HouseholdSteadyState
-from mdlc.households.trials import Holdings
+from mdlc.households.dynamics.portfolio import best_holdings
+from mdlc.households.steady.search import HouseholdSteadyState
+from mdlc.households.steady.trials import Holdings
 from mdlc.methods.following import follow_script, with_shocks_to_come
 from mdlc.methods.households import HouseholdMethod
-from mdlc.model.script import Script
-from mdlc.model.setting import Setting
-from mdlc.solvers.anderson import Anderson
-from mdlc.solvers.exposure import measure_exposure
-from mdlc.solvers.rank import least_step
-from mdlc.solvers.static_system import SteadyState, static_slopes
+from mdlc.numerics.anderson import Anderson
+from mdlc.numerics.rank import least_step
+from mdlc.script.follow import Script
+from mdlc.script.values import ModelValues
+from mdlc.solvers.portfolio.impact import measure_impact
+from mdlc.solvers.steady.system import SteadyState, static_slopes
 
 _TOLERANCE = 1e-8  # of the weighted distance between holdings and the best reply to them
 _DIFFERENCE = 1e-3  # in a clearing parameter, relative to its size or to one
@@ -33,16 +33,16 @@ log = logging.getLogger("mdlc")
 class HouseholdPortfolioMethod(HouseholdMethod):
     def follow(
         self, pinned: Mapping[str, float], steps: Steps | None = None, near: Equilibrium | None = None
-    ) -> Setting:
+    ) -> ModelValues:
         """No steady state is found: the fixed point follows the steps again for each trial."""
-        return Script(self.structure, pinned).follow(self.structure.script if steps is None else steps).setting()
+        return Script(self.structure, pinned).follow(self.structure.script if steps is None else steps).model_values()
 
-    def steady_state(self, values: Setting, near: Equilibrium | None = None) -> SteadyState:
+    def steady_state(self, values: ModelValues, near: Equilibrium | None = None) -> SteadyState:
         equilibrium = self.solve(values, 1, near)
         emit(equilibrium.warnings)
         return equilibrium.steady
 
-    def _dynamics(self, values: Setting, near: SteadyState | None) -> SequenceDynamics:
+    def _dynamics(self, values: ModelValues, near: SteadyState | None) -> SequenceDynamics:
         return _FixedPoint(self, values, near).solve()
 
     def frame(self, periods: int) -> Frame:
@@ -54,7 +54,7 @@ class HouseholdPortfolioMethod(HouseholdMethod):
 class _FixedPoint:
     """Its point is the parameters that clear the market, then each holding's table. `last` changes as it goes."""
 
-    def __init__(self, method: HouseholdMethod, values: Setting, near: SteadyState | None) -> None:
+    def __init__(self, method: HouseholdMethod, values: ModelValues, near: SteadyState | None) -> None:
         portfolio = method.structure.portfolio
         assert portfolio is not None
         self.method, self.portfolio, self.last = method, portfolio, near
@@ -94,7 +94,7 @@ class _FixedPoint:
         raise SolutionError("the households' portfolios do not converge", self.portfolio.at, hint)
 
     def _steady_state(self, cleared: Array, holdings: Holdings) -> HouseholdSteadyState:
-        def find(values: Setting) -> HouseholdSteadyState:
+        def find(values: ModelValues) -> HouseholdSteadyState:
             self.last = found = self.method._steady_state(values, self.last, holdings)
             return found
 
@@ -109,11 +109,11 @@ class _FixedPoint:
     def _best_replies(self, dynamics: SequenceDynamics) -> tuple[dict[str, Array], dict[str, Array]]:
         """Every household holding, with and without its bounds."""
         portfolio, steady = self.portfolio, dynamics.steady
-        exposure = measure_exposure(self.method.compiled, portfolio, steady, dynamics.impact, dynamics.units, None)
+        responses = measure_impact(self.method.compiled, portfolio, steady, dynamics.impact, dynamics.units, None)
         best: dict[str, Array] = {}
         free: dict[str, Array] = {}
         for investor in (investor for investor in portfolio.investors if investor.dimension):
-            found = best_holdings(portfolio, investor, steady, dynamics.system, dynamics.paths, exposure)
+            found = best_holdings(portfolio, investor, steady, dynamics.system, dynamics.paths, responses)
             best, free = best | found[0], free | found[1]
         return best, free
 
@@ -137,6 +137,6 @@ class _FixedPoint:
 
 def _weights(dynamics: SequenceDynamics, cleared: Array, holdings: Holdings) -> Array:
     """Each parameter counts relative to its size, and each holding by how many households choose it."""
-    masses = {name: r.own.chosen for r in dynamics.system.responders for name in r.block.source.holdings}
+    masses = {name: r.stationary.chosen for r in dynamics.system.linearized_blocks for name in r.block.source.holdings}
     tables = [np.sqrt(masses[name] / (1 + masses[name] @ table**2)) for name, table in holdings.items()]
     return np.concatenate([1 / (1 + np.abs(cleared)), *tables])

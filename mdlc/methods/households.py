@@ -11,21 +11,21 @@ from mdlc.analysis.sequence_dynamics import SequenceDynamics, shorter
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel, compile_model
 from mdlc.errors import ModelFileError, SolutionError, UsageError, collected, warn
-from mdlc.households.block import CompiledBlock
-from mdlc.households.checks import require_covered
-from mdlc.households.compiler import household_module
-from mdlc.households.grid_error import warn_of_coarse_grids
-from mdlc.households.jacobians import Responder
-from mdlc.households.sequence_space import SequenceSystem
-from mdlc.households.steady_state import HouseholdSteadyState, solve_with_households
-from mdlc.households.thresholds import blame_thresholds, check_thresholds
-from mdlc.households.trials import Holdings
-from mdlc.households.winding import require_determinate
+from mdlc.households.compile.cached import household_module
+from mdlc.households.dynamics.sequence_space import SequenceSystem
+from mdlc.households.dynamics.winding import require_determinate
+from mdlc.households.linear.checks import require_covered
+from mdlc.households.linear.jacobians import LinearHouseholds
+from mdlc.households.linear.thresholds import blame_thresholds, check_thresholds
+from mdlc.households.problem.block import CompiledBlock
+from mdlc.households.steady.grid_error import warn_of_coarse_grids
+from mdlc.households.steady.search import HouseholdSteadyState, solve_with_households
+from mdlc.households.steady.trials import Holdings
 from mdlc.methods.following import follow_script, warn_of_doubts
-from mdlc.model.setting import Setting, Solved, as_vector
 from mdlc.model.structure import Structure
-from mdlc.solvers.boundary import Boundary
-from mdlc.solvers.static_system import StaticSystem, SteadyState
+from mdlc.script.values import ModelValues, SteadyStateFound, as_vector
+from mdlc.solvers.paths.boundary import Boundary
+from mdlc.solvers.steady.system import StaticSystem, SteadyState
 
 log = logging.getLogger("mdlc")
 
@@ -52,15 +52,15 @@ class HouseholdMethod:
 
     def follow(
         self, pinned: Mapping[str, float], steps: Steps | None = None, near: Equilibrium | None = None
-    ) -> Setting:
+    ) -> ModelValues:
         return follow_script(self.structure, steps, pinned, lambda values: self.steady_state(values, near))
 
-    def steady_state(self, values: Setting, near: Equilibrium | None = None) -> SteadyState:
+    def steady_state(self, values: ModelValues, near: Equilibrium | None = None) -> SteadyState:
         steady = self._steady_state(values, near.steady if near else None, {})
         warn_of_coarse_grids(steady)
         return steady
 
-    def _steady_state(self, values: Setting, near: SteadyState | None, holdings: Holdings) -> HouseholdSteadyState:
+    def _steady_state(self, values: ModelValues, near: SteadyState | None, holdings: Holdings) -> HouseholdSteadyState:
         """The search starts from what the file's last `steady` found, or else from `near`."""
         start = next(reversed(_found_so_far(values)), near)
         assert start is None or isinstance(start, HouseholdSteadyState)
@@ -76,17 +76,17 @@ class HouseholdMethod:
     def _system(self, steady: HouseholdSteadyState, horizon: int, holdings: Holdings) -> SequenceSystem:
         log.info("households: Jacobians")
         with limits.deep_recursion():
-            responders = [Responder.of(own) for own in steady.trial.households]
-            system = SequenceSystem(self.compiled, steady, responders, holdings, horizon)
-            for responder in responders:
-                check_thresholds(responder.own, [self.structure.levels[level] for level in system.core_sums])
+            linearized_blocks = [LinearHouseholds.of(stationary) for stationary in steady.trial.households]
+            system = SequenceSystem(self.compiled, steady, linearized_blocks, holdings, horizon)
+            for linearized in linearized_blocks:
+                check_thresholds(linearized.stationary, [self.structure.levels[level] for level in system.core_sums])
         return system
 
-    def _dynamics(self, values: Setting, near: SteadyState | None) -> SequenceDynamics:
+    def _dynamics(self, values: ModelValues, near: SteadyState | None) -> SequenceDynamics:
         steady = self._steady_state(values, near, {})
         return SequenceDynamics(steady, self._system(steady, self.horizon, {}))
 
-    def solve(self, values: Setting, order: int = 1, near: Equilibrium | None = None) -> Equilibrium:
+    def solve(self, values: ModelValues, order: int = 1, near: Equilibrium | None = None) -> Equilibrium:
         with collected(pass_on_error=True) as found:
             dynamics = self._dynamics(values, near.steady if near else None)
             warn_of_doubts(dynamics.steady)
@@ -102,10 +102,10 @@ class HouseholdMethod:
         shifts = [*self.compiled.layout.shift, *(shift or 0 for block in self.blocks for _, shift in block.inputs)]
         return Frame(max(periods, self.horizon), -int(min(-1, *shifts)), int(max(0, *shifts)))
 
-    def path(self, values: Setting, boundary: Boundary, bounded: bool) -> tuple[Array, float]:
-        from mdlc.households.nonlinear import solve_household_path
+    def path(self, values: ModelValues, boundary: Boundary, bounded: bool) -> tuple[Array, float]:
+        from mdlc.households.dynamics.nonlinear import solve_household_path
 
-        initial = [steady for steady in _found_so_far(values) if steady.setting.initial is None][-1]
+        initial = [steady for steady in _found_so_far(values) if steady.model_values.initial is None][-1]
         system = self._system(self._steady_state(values, None, {}), boundary.periods, {})
         require_determinate(system, shorter(boundary.periods))
         if values.history is not None:
@@ -114,12 +114,12 @@ class HouseholdMethod:
                 hint="To start them elsewhere, give an initial steady state in initval and the final one in endval.",
             )
         masses = []
-        for before, responder in zip(initial.trial.households, system.responders):
-            if before.space.shape[0] != responder.space.shape[0]:
+        for before, linearized in zip(initial.trial.households, system.linearized_blocks):
+            if before.space.shape[0] != linearized.space.shape[0]:
                 message = "the number of exogenous states cannot change along a path"
                 raise ModelFileError(message, before.block.source.at)
-            require_covered(before, responder.space)
-            masses.append(responder.space.locating(before.space).spread(before.mass, responder.space.size))
+            require_covered(before, linearized.space)
+            masses.append(linearized.space.locating(before.space).spread(before.mass, linearized.space.size))
         parameters = as_vector(values.parameters, self.structure.parameters)
         return solve_household_path(
             self.compiled, boundary, parameters, bounded, system, masses, shorter(boundary.periods)
@@ -139,6 +139,6 @@ class HouseholdMethod:
         return "\n\n".join([self.compiled.text, *modules])
 
 
-def _found_so_far(values: Setting) -> list[HouseholdSteadyState]:
-    found = (step.origin for step in values.steps if isinstance(step, Solved))
+def _found_so_far(values: ModelValues) -> list[HouseholdSteadyState]:
+    found = (step.origin for step in values.steps if isinstance(step, SteadyStateFound))
     return [steady for steady in found if isinstance(steady, HouseholdSteadyState)]

@@ -14,17 +14,17 @@ from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel, compile_model
 from mdlc.errors import collected
 from mdlc.methods.following import follow_script, warn_of_doubts
-from mdlc.model.expressions import evaluator
 from mdlc.model.leads import isolate_distant_leads
-from mdlc.model.setting import Setting, as_vector
 from mdlc.model.structure import Structure
-from mdlc.solvers.perturbation import FirstOrder, Linearizer
-from mdlc.solvers.second_order import solve_second_order
-from mdlc.solvers.static_system import SteadyState
-from mdlc.solvers.steady_state import solve_steady_state
+from mdlc.script.values import ModelValues, as_vector
+from mdlc.solvers.perturbation.linearizer import FirstOrder, Linearizer
+from mdlc.solvers.perturbation.second_order import solve_second_order
+from mdlc.solvers.steady.solve import solve_steady_state
+from mdlc.solvers.steady.system import SteadyState
+from mdlc.symbolic.expressions import evaluator
 
 if TYPE_CHECKING:
-    from mdlc.solvers.boundary import Boundary
+    from mdlc.solvers.paths.boundary import Boundary
 
 _BYTES_PER_DERIVATIVE, _BYTES_PER_SLOT = 400.0, 50.0  # in each period of a path
 
@@ -56,21 +56,21 @@ class PerturbationMethod:
 
     def follow(
         self, pinned: Mapping[str, float], steps: Steps | None = None, near: Equilibrium | None = None
-    ) -> Setting:
+    ) -> ModelValues:
         return follow_script(self.structure, steps, pinned, lambda values: self.steady_state(values, near))
 
-    def steady_state(self, values: Setting, near: Equilibrium | None = None) -> SteadyState:
+    def steady_state(self, values: ModelValues, near: Equilibrium | None = None) -> SteadyState:
         guess = None
         if near and values.initial is None:
-            known = near.steady.by_name | near.steady.setting.parameter_values()
+            known = near.steady.by_name | near.steady.model_values.parameter_values()
             guess = {name: known[name] for name in (*self.structure.variables, *near.steady.calibrated)}
         return solve_steady_state(self.compiled, values, guess)
 
-    def solve(self, values: Setting, order: int = 1, near: Equilibrium | None = None) -> Equilibrium:
+    def solve(self, values: ModelValues, order: int = 1, near: Equilibrium | None = None) -> Equilibrium:
         with collected(pass_on_error=True) as found, limits.deep_recursion():
             steady = self.steady_state(values, near)
             warn_of_doubts(steady)
-            earlier = near.dynamics.first if near and isinstance(near.dynamics, Perturbation) else None
+            earlier = rules.first if near and (rules := near.dynamics.perturbation) else None
             first = self._linearizer.solve(steady, earlier)
             dynamics = self.curved(steady, first) if order > 1 else Perturbation(steady, first, None, self.backend)
         return Equilibrium(self, steady, dynamics, order, warnings=tuple(found))
@@ -82,7 +82,9 @@ class PerturbationMethod:
             if added := compiled.structure.auxiliaries[len(self.structure.auxiliaries) :]:
                 values = [evaluator(steady.value_of)(value) for _, value in added]
                 levels = np.insert(steady.levels, len(self.structure.unknowns), values)
-                extended = replace(steady, setting=replace(steady.setting, structure=compiled.structure), levels=levels)
+                extended = replace(
+                    steady, model_values=replace(steady.model_values, structure=compiled.structure), levels=levels
+                )
                 first = self._curved.solve(extended)
             return Perturbation(steady, first, solve_second_order(compiled, extended, first), self.backend)
 
@@ -92,9 +94,9 @@ class PerturbationMethod:
         limits.require_memory(needed, f"a path of {periods:,} periods", self.structure.source, "Ask for fewer periods.")
         return Frame(periods, -int(layout.shift.min(initial=-1)), int(layout.shift.max(initial=0)))
 
-    def path(self, values: Setting, boundary: "Boundary", bounded: bool) -> tuple[Array, float]:
-        from mdlc.solvers.path_ends import warn_of_unsettled_end, warn_of_zeroed_history
-        from mdlc.solvers.transition import solve_path
+    def path(self, values: ModelValues, boundary: "Boundary", bounded: bool) -> tuple[Array, float]:
+        from mdlc.solvers.paths.ends import warn_of_unsettled_end, warn_of_zeroed_history
+        from mdlc.solvers.paths.solve import solve_path
 
         warn_of_zeroed_history(self.compiled, values, boundary)
         parameters = as_vector(values.parameters, self.structure.parameters)

@@ -8,17 +8,17 @@ from mdlc.analysis.equilibrium import Equilibrium, Frame, Gains, LocalMethod, St
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import collected
+from mdlc.matlab.evaluator import Undefined
 from mdlc.methods.following import with_shocks_to_come
-from mdlc.model.script import Script
-from mdlc.model.setting import Setting
 from mdlc.model.structure import Portfolio
-from mdlc.model.values import Undefined
-from mdlc.solvers.exposure import Exposure, measure_exposure
-from mdlc.solvers.portfolio import Holdings, solve_portfolio
-from mdlc.solvers.static_system import SteadyState
+from mdlc.script.follow import Script
+from mdlc.script.values import ModelValues
+from mdlc.solvers.portfolio.impact import Holdings, ImpactResponses, measure_impact
+from mdlc.solvers.portfolio.zero_order import solve_portfolio
+from mdlc.solvers.steady.system import SteadyState
 
 if TYPE_CHECKING:
-    from mdlc.solvers.boundary import Boundary
+    from mdlc.solvers.paths.boundary import Boundary
 
 
 class WithPortfolio:
@@ -39,23 +39,23 @@ class WithPortfolio:
 
     def follow(
         self, pinned: Mapping[str, float], steps: Steps | None = None, near: Equilibrium | None = None
-    ) -> Setting:
+    ) -> ModelValues:
         """While a holding is open, no steady state is found: the search follows the steps again for each trial."""
         if self._is_pinned(pinned):
             return self.inner.follow(pinned, steps, near)
-        return Script(self.structure, pinned).follow(self.structure.script if steps is None else steps).setting()
+        return Script(self.structure, pinned).follow(self.structure.script if steps is None else steps).model_values()
 
-    def steady_state(self, values: Setting, near: Equilibrium | None = None) -> SteadyState:
+    def steady_state(self, values: ModelValues, near: Equilibrium | None = None) -> SteadyState:
         if self._is_pinned(values.pinned):
             return self.inner.steady_state(values, near)
         solved = self.solve(values, 1, near)
         return self.inner.steady_state(self.inner.follow({**values.pinned, **solved.holdings}, values.steps, solved))
 
-    def solve(self, values: Setting, order: int = 1, near: Equilibrium | None = None) -> Equilibrium:
+    def solve(self, values: ModelValues, order: int = 1, near: Equilibrium | None = None) -> Equilibrium:
         pinned, steps = values.pinned, with_shocks_to_come(values)
         first_trial: list[Equilibrium] = []  # every later one starts from it, so none depends on the order of the rest
 
-        def measure(holdings: Holdings) -> Exposure:
+        def measure(holdings: Holdings) -> ImpactResponses:
             start = first_trial[0] if first_trial else near
             with collected() as notes:
                 trial = self.inner.solve(self.inner.follow({**pinned, **holdings}, steps, start), 1, start)
@@ -64,15 +64,17 @@ class WithPortfolio:
                 first_trial.append(trial)
             assert self.structure.portfolio is not None
             impact, units = trial.dynamics.impact, trial.dynamics.units
-            return measure_exposure(self.compiled, self.structure.portfolio, trial.steady, impact, units, trial)
+            return measure_impact(self.compiled, self.structure.portfolio, trial.steady, impact, units, trial)
 
         with collected(pass_on_error=True) as found:
             solution = solve_portfolio(self.portfolio, measure, self._start(pinned, steps), pinned)
-            best: Equilibrium = solution.exposure.solution
+            best: Equilibrium = solution.responses.solution
             result = replace(best, portfolio=solution)
             if order > 1:
                 with collected():
-                    curved = self.inner.solve(self.inner.follow(best.steady.setting.pinned, steps, best), order, best)
+                    curved = self.inner.solve(
+                        self.inner.follow(best.steady.model_values.pinned, steps, best), order, best
+                    )
                 result = replace(result, steady=curved.steady, dynamics=curved.dynamics, order=order)
             if {"lower", "upper", "pinned"} & set(solution.status.values()):
                 from mdlc.analysis.premia import warn_of_wrong_euler_equation
@@ -91,7 +93,7 @@ class WithPortfolio:
     def frame(self, periods: int) -> Frame:
         return self.inner.frame(periods)
 
-    def path(self, values: Setting, boundary: "Boundary", bounded: bool) -> tuple[Array, float]:
+    def path(self, values: ModelValues, boundary: "Boundary", bounded: bool) -> tuple[Array, float]:
         return self.inner.path(values, boundary, bounded)
 
     def gains(self, equilibrium: Equilibrium) -> Gains:

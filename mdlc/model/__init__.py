@@ -1,1 +1,1 @@
-"""A tree to a checked model: symbols, timing, values and directives."""
+"""From a syntax tree to a checked model: symbols, equations and blocks."""

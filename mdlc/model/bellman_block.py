@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 from mdlc.errors import ModelFileError, listing
-from mdlc.model import expressions as ex
-from mdlc.model.directives import clauses
-from mdlc.model.matching import components
+from mdlc.model.clauses import clauses
 from mdlc.model.resolver import Resolver
 from mdlc.model.structure import BellmanProblem, Constraint, Definition, GridRule, Symbol
 from mdlc.model.symbols import require_options, word_of
+from mdlc.numerics.matching import components
+from mdlc.symbolic import expressions as ex
 from mdlc.syntax import tree
 from mdlc.syntax.tree import Apply, Expr, Name, Variable
 

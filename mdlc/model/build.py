@@ -5,20 +5,24 @@ from typing import Any
 
 from mdlc import limits
 from mdlc.errors import Diagnostic, ModelFileError, listing
-from mdlc.model import directives, trends
-from mdlc.model import expressions as ex
+from mdlc.matlab.neighbours import Neighbours
+from mdlc.model import trends
 from mdlc.model.bellman_block import read_bellman
+from mdlc.model.calibration_block import read_targets
+from mdlc.model.clauses import clauses
 from mdlc.model.counting import require_square
 from mdlc.model.discretization import read_grids, require_constant
 from mdlc.model.equations import Equations, read_equations
-from mdlc.model.foreign import REWRITING, REWRITING_HINT
 from mdlc.model.household_block import check_households
 from mdlc.model.identity import identity
 from mdlc.model.lint import check_script, warn_of_oddities
-from mdlc.model.neighbours import Neighbours
+from mdlc.model.portfolio_block import declare_household_holdings, read_portfolio
 from mdlc.model.resolver import Resolver
-from mdlc.model.structure import Definition, Equation, HouseholdBlock, Portfolio, Structure, Welfare
+from mdlc.model.structure import Definition, Equation, HouseholdBlock, Portfolio, Structure, WelfareBlock
 from mdlc.model.symbols import Findings, SymbolTable, require_options, word_of
+from mdlc.model.unsupported import REWRITING, REWRITING_HINT
+from mdlc.model.welfare_block import read_welfare
+from mdlc.symbolic import expressions as ex
 from mdlc.syntax import tree
 
 _SCRIPTED_BLOCKS = ("initval", "endval", "histval", "shocks", "mshocks")
@@ -33,7 +37,7 @@ def build_structure(file: tree.ModelFile, stop_at: Collection[str] = ()) -> Stru
         with findings.collecting():
             if isinstance(statement, tree.Broken):
                 raise ModelFileError.of(statement.diagnostics)
-    rewriting = [s for s in statements if isinstance(s, tree.Foreign) and s.name in REWRITING]
+    rewriting = [s for s in statements if isinstance(s, tree.Unsupported) and s.name in REWRITING]
     for statement in file.statements[len(statements) :]:
         kind = statement.kind if isinstance(statement, tree.Block | tree.Declaration) else ""
         if stop and kind in ("model", "steady_state_model", "predetermined_variables", "calibration", "portfolio"):
@@ -65,7 +69,7 @@ def _up_to(
     for i, statement in enumerate(statements):
         if isinstance(statement, tree.Command) and statement.name in stop_at:
             return statements[: i + 1], statement
-        if isinstance(statement, tree.Native):
+        if isinstance(statement, tree.MatlabStatement):
             depth += (statement.kind == "open") - (statement.kind == "close")
             if statement.kind == "call" and statement.names == ("return",) and depth <= 0:
                 return statements[:i], None
@@ -89,15 +93,15 @@ class _Builder:
     def build(self) -> Structure:
         table, resolver, findings = self.table, self.resolver, self.findings
         self._check_block_options()
-        directives.declare_household_holdings(self.blocks("portfolio"), resolver)
+        declare_household_holdings(self.blocks("portfolio"), resolver)
         own = {name: read_equations(self.blocks("model", name), resolver.within(name)) for name in table.dimensions}
         equations = read_equations(self.blocks("model", ""), resolver)
-        targets = directives.read_targets(directives.clauses(self.blocks("calibration"), "target"), resolver)
+        targets = read_targets(clauses(self.blocks("calibration"), "target"), resolver)
         portfolio = welfare = bellman = None
         with findings.collecting():
-            portfolio = directives.read_portfolio(found, resolver) if (found := self.blocks("portfolio")) else None
+            portfolio = read_portfolio(found, resolver) if (found := self.blocks("portfolio")) else None
         with findings.collecting():
-            welfare = directives.read_welfare(found, resolver) if (found := self.blocks("welfare")) else None
+            welfare = read_welfare(found, resolver) if (found := self.blocks("welfare")) else None
         if found := self.blocks("bellman"):
             self._require_alone()
             bellman = read_bellman(found, read_grids(self.blocks("discretization", "")), resolver)
@@ -210,7 +214,7 @@ class _Builder:
         return equation._replace(left=ex.add(equation.left, *inputs))
 
     def _households(
-        self, name: str, equations: Equations, portfolio: Portfolio | None, welfare: Welfare | None
+        self, name: str, equations: Equations, portfolio: Portfolio | None, welfare: WelfareBlock | None
     ) -> HouseholdBlock:
         observed = [group.value for group in welfare.groups] if welfare and welfare.dimension == name else []
         for investor in portfolio.investors if portfolio else ():

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from mdlc.errors import Locatable, ModelFileError, counted, listing
-from mdlc.model import expressions as ex
-from mdlc.model.matching import surplus
 from mdlc.model.structure import Equation, Symbol
+from mdlc.numerics.matching import surplus
+from mdlc.symbolic import expressions as ex
 
 
 def require_square(

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from mdlc.errors import ModelFileError, listing, nearest
-from mdlc.model import expressions as ex
-from mdlc.model.matlab_functions import is_builtin
+from mdlc.matlab.functions import is_builtin
 from mdlc.model.structure import GridPiece, GridRule, Symbol
 from mdlc.model.symbols import described
+from mdlc.symbolic import expressions as ex
 from mdlc.syntax import tree
 from mdlc.syntax.tree import Apply, Call, Expr, Name, Number
 

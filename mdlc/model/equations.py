@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mdlc.errors import ModelFileError, counted
-from mdlc.model.elementary import COMPARISONS
 from mdlc.model.resolver import Resolver
 from mdlc.model.structure import Bounds, Equation
 from mdlc.model.symbols import require_options, word_of
+from mdlc.symbolic.elementary import COMPARISONS
 from mdlc.syntax import tree
 from mdlc.syntax.source import Position
 from mdlc.syntax.tokens import NUMBER, number_value

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from mdlc.errors import ModelFileError, listing
-from mdlc.model import expressions as ex
 from mdlc.model.counting import require_square
 from mdlc.model.resolver import Resolver
 from mdlc.model.structure import Equation, GridRule, HouseholdBlock, Symbol
+from mdlc.symbolic import expressions as ex
 from mdlc.syntax.tree import Expr
 
 MOST_ASSETS = 2

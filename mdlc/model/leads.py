@@ -6,8 +6,8 @@ the equation uses aux(+1). That is exact by iterated expectations, as long as th
 
 from dataclasses import replace
 
-from mdlc.model import expressions as ex
 from mdlc.model.structure import Definition, Equation, Structure
+from mdlc.symbolic import expressions as ex
 from mdlc.syntax.tree import Apply, Expr, Variable
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 from mdlc.errors import ModelFileError, counted, listing
-from mdlc.model import expressions as ex
-from mdlc.model.matlab_functions import is_builtin
+from mdlc.matlab.functions import is_builtin
 from mdlc.model.options import read_options
 from mdlc.model.structure import Equation
 from mdlc.model.symbols import SymbolTable, described
+from mdlc.symbolic import expressions as ex
 from mdlc.syntax import tree
 from mdlc.syntax.tree import Apply, Expr, Variable
 
@@ -24,7 +24,7 @@ def check_script(script: Sequence[tree.Statement], closed_form: Sequence[tree.As
         for item in statement.items if isinstance(statement, tree.Block) else [statement]:
             with table.findings.collecting():
                 _check_line(item, statement.kind if isinstance(statement, tree.Block) else "", table)
-    known = table.symbols.keys() | table.helpers
+    known = table.symbols.keys() | table.workspace
     for line in closed_form:
         with table.findings.collecting():
             if line.indices is not None or table.kind(line.target) in ("shock", "deterministic"):
@@ -74,7 +74,7 @@ def warn_of_oddities(
     statements: Sequence[tree.Statement], table: SymbolTable, roots: Sequence[Expr], linear: Sequence[Equation]
 ) -> None:
     used = ex.names(*roots, *_script_expressions(statements))
-    used |= {word for statement in statements if isinstance(statement, tree.Foreign) for word in statement.words}
+    used |= {word for statement in statements if isinstance(statement, tree.Unsupported) for word in statement.words}
     derived = [line.target for line in statements if isinstance(line, tree.Assignment) and ex.names(line.value)]
     used |= {name for name in derived if name in table.symbols and table.symbols[name].long_name}  # kept to be read
     for kind in ("parameter", "shock"):
@@ -131,7 +131,7 @@ def _script_expressions(statements: Sequence[tree.Statement]) -> Iterator[Expr]:
             yield from (item.value for item in statement.items if isinstance(item, tree.Local))
             continue
         for item in statement.items if isinstance(statement, tree.Block) else [statement]:
-            if isinstance(item, tree.Helper | tree.Assignment):
-                yield (item.assignment if isinstance(item, tree.Helper) else item).value
-            elif isinstance(item, tree.Clause | tree.Native):
+            if isinstance(item, tree.MatlabAssignment | tree.Assignment):
+                yield (item.assignment if isinstance(item, tree.MatlabAssignment) else item).value
+            elif isinstance(item, tree.Clause | tree.MatlabStatement):
                 yield from item.values if isinstance(item, tree.Clause) else item.args

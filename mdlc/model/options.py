@@ -4,8 +4,8 @@ from typing import Any
 
 from mdlc import limits
 from mdlc.errors import ModelFileError
+from mdlc.matlab.evaluator import Undefined
 from mdlc.model.symbols import require_options
-from mdlc.model.values import Undefined
 from mdlc.syntax import tree
 from mdlc.syntax.source import Position
 

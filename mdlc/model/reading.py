@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from mdlc import cache, limits
-from mdlc.model.neighbours import Neighbours
+from mdlc.matlab.neighbours import Neighbours
 from mdlc.model.structure import Structure
 from mdlc.syntax.source import Source
 

@@ -4,10 +4,10 @@ import math
 
 from mdlc import limits
 from mdlc.errors import EXPECTATION_HINT, ModelFileError, nearest
-from mdlc.model import expressions as ex
-from mdlc.model.elementary import ARITY
 from mdlc.model.structure import Definition, Symbol
 from mdlc.model.symbols import SymbolTable
+from mdlc.symbolic import expressions as ex
+from mdlc.symbolic.elementary import ARITY
 from mdlc.syntax.source import Position
 from mdlc.syntax.tree import Apply, Call, Expr, Local, Name, Number, Parameter, Text, Variable
 

@@ -6,11 +6,22 @@ from functools import cached_property
 from typing import NamedTuple
 
 from mdlc.errors import Diagnostic
-from mdlc.model.expressions import names, nodes, subtract
-from mdlc.model.neighbours import Neighbours
-from mdlc.model.shortcuts import Shortcut, shortcut
+from mdlc.matlab.closures import Shortcut, shortcut
+from mdlc.matlab.neighbours import Neighbours
+from mdlc.symbolic.expressions import names, nodes, subtract
 from mdlc.syntax.source import Position, Source
-from mdlc.syntax.tree import Apply, Assignment, Block, Clause, Command, Expr, Helper, Name, Statement, Variable
+from mdlc.syntax.tree import (
+    Apply,
+    Assignment,
+    Block,
+    Clause,
+    Command,
+    Expr,
+    MatlabAssignment,
+    Name,
+    Statement,
+    Variable,
+)
 
 
 class Symbol(NamedTuple):
@@ -91,7 +102,7 @@ class Portfolio(NamedTuple):
         return (*held, *(target.parameter for target in self.clearing))
 
 
-class Welfare(NamedTuple):
+class WelfareBlock(NamedTuple):
     value: str
     consumption: tuple[str, ...]
     groups: tuple[Definition, ...]
@@ -164,7 +175,7 @@ class Structure:
     closed_form: tuple[Assignment, ...]
     targets: tuple[Target, ...]
     portfolio: Portfolio | None
-    welfare: Welfare | None
+    welfare: WelfareBlock | None
     households: tuple[HouseholdBlock, ...]
     bellman: BellmanProblem | None
     linear: bool
@@ -224,7 +235,7 @@ class Structure:
     def shortcuts(self) -> dict[int, Shortcut]:
         """For the values of the parameter assignments and the closed form, by the expression's identity."""
         shadowed = self.symbols.keys() | {line.target for line in self.closed_form}
-        shadowed |= {step.assignment.target for step in self.script if isinstance(step, Helper)}
+        shadowed |= {step.assignment.target for step in self.script if isinstance(step, MatlabAssignment)}
         lines = [step for step in (*self.script, *self.closed_form) if isinstance(step, Assignment)]
         return {id(line.value): found for line in lines if (found := shortcut(line.value, shadowed))}
 

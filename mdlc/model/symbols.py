@@ -7,8 +7,8 @@ from typing import Any
 
 from mdlc import limits
 from mdlc.errors import EXPECTATION_HINT, Diagnostic, Locatable, ModelFileError, caution, nearest
-from mdlc.model.expressions import nodes
 from mdlc.model.structure import Symbol
+from mdlc.symbolic.expressions import nodes
 from mdlc.syntax import tree
 from mdlc.syntax.source import Position
 
@@ -88,8 +88,10 @@ class SymbolTable:
         self.disputed: set[str] = set()  # names declared as two kinds of thing
         self._unknown: dict[str, tuple[Diagnostic, ...]] = {}
         self.trends: dict[str, tree.Option] = {}  # a variable's deflator, or a trend's growth factor
-        self.helpers = {s.assignment.target for s in statements if isinstance(s, tree.Helper)}
-        self.external = {w for s in statements if isinstance(s, tree.Foreign) for w in s.words if "external" in s.name}
+        self.workspace = {s.assignment.target for s in statements if isinstance(s, tree.MatlabAssignment)}
+        self.external = {
+            w for s in statements if isinstance(s, tree.Unsupported) for w in s.words if "external" in s.name
+        }
         for statement in statements:
             with findings.collecting():
                 if isinstance(statement, tree.Declaration):
@@ -137,7 +139,7 @@ class SymbolTable:
 
     def advice(self, name: str, others: Iterable[str] = ()) -> str:
         declare = "Declare it with var, varexo or parameters."
-        if name in self.helpers:
+        if name in self.workspace:
             return "It is given a value, but never declared. Add it to 'parameters', above that line."
         if name in ("E_t", "Et"):
             return EXPECTATION_HINT

@@ -5,9 +5,9 @@ import random
 from collections.abc import Callable
 
 from mdlc.errors import ModelFileError
-from mdlc.model import expressions as ex
 from mdlc.model.resolver import Resolver
 from mdlc.model.structure import Equation
+from mdlc.symbolic import expressions as ex
 from mdlc.syntax.tree import Expr, Number, Parameter, Variable
 
 _BALANCE_TOLERANCE = 1e-6

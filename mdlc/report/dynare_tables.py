@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from mdlc.analysis.dynamics import Perturbation
-from mdlc.analysis.moments import Moments
+from mdlc.analysis.moments import MomentArrays
 from mdlc.arrays import Array
 from mdlc.errors import counted
 from mdlc.model.structure import Equation
 from mdlc.report.solution_tables import described, matrix_table, places, rule_inputs
 from mdlc.report.table import Cell, Significant, Table
-from mdlc.solvers.first_order import DecisionRule
-from mdlc.solvers.static_system import SteadyState
+from mdlc.solvers.perturbation.first_order import DecisionRule
+from mdlc.solvers.steady.system import SteadyState
 
 _SHOWN = 5e-7  # a coefficient below this prints as zero
 
@@ -23,7 +23,7 @@ def residuals(equations: Sequence[Equation], values: Array) -> Table:
 
 
 def steady_state(steady: SteadyState) -> Table:
-    structure = steady.setting.structure
+    structure = steady.model_values.structure
     table = described(
         structure,
         "STEADY-STATE RESULTS",
@@ -64,7 +64,7 @@ def model_summary(dynamics: Perturbation) -> Table:
 
 
 def policy_functions(dynamics: Perturbation, names: Sequence[str]) -> Table:
-    picked, inputs = places(dynamics.steady.setting.structure.variables, names), rule_inputs(dynamics)
+    picked, inputs = places(dynamics.steady.model_values.structure.variables, names), rule_inputs(dynamics)
     second = dynamics.second
     risk = second.risk[picked] if second else np.zeros(len(picked))
     labels = ["Constant", "(correction)", *inputs]
@@ -86,7 +86,7 @@ def policy_functions(dynamics: Perturbation, names: Sequence[str]) -> Table:
     return matrix_table("POLICY AND TRANSITION FUNCTIONS", shown, names, values[kept], 6)
 
 
-def moment_table(title: str, moments: Moments, names: Sequence[str], path: Array | None = None) -> Table:
+def moment_table(title: str, moments: MomentArrays, names: Sequence[str], path: Array | None = None) -> Table:
     """With a simulated `path`, its skewness and excess kurtosis too."""
     picked = places(moments.variables, names)
     columns = {"MEAN": moments.mean, "STD. DEV.": moments.std, "VARIANCE": moments.std**2}
@@ -96,6 +96,6 @@ def moment_table(title: str, moments: Moments, names: Sequence[str], path: Array
     return matrix_table(title, names, list(columns), np.column_stack(list(columns.values()))[picked], None)
 
 
-def autocorrelations(title: str, moments: Moments, names: Sequence[str]) -> Table:
+def autocorrelations(title: str, moments: MomentArrays, names: Sequence[str]) -> Table:
     values = moments.autocorrelation[places(moments.variables, names)]
     return matrix_table(title, names, [str(lag + 1) for lag in range(values.shape[1])], values, 4)

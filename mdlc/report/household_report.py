@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mdlc.arrays import Array
-from mdlc.households.stationary import Stationary
-from mdlc.households.statistics import QUANTILES, Spread, Statistics
+from mdlc.households.linear.statistics import QUANTILES, Spread, Statistics
+from mdlc.households.problem.stationary import Stationary
 from mdlc.report import plain
 from mdlc.report.figures import Line, Panel
 from mdlc.report.solution_tables import long_name
@@ -17,7 +17,7 @@ _MOST_LINES = 5
 _SHOWN_MASS = 0.999
 
 
-def distribution_table(own: Stationary, statistics: Statistics) -> Table:
+def distribution_table(stationary: Stationary, statistics: Statistics) -> Table:
     spreads = {**statistics.assets, **({"total": statistics.wealth} if len(statistics.assets) > 1 else {})}
     measures: dict[str, list[float]] = {"mean": [spread.mean for spread in spreads.values()]}
     measures |= {f"{q:.0%} quantile": [spread.quantiles[q] for spread in spreads.values()] for q in QUANTILES}
@@ -37,13 +37,17 @@ def distribution_table(own: Stationary, statistics: Statistics) -> Table:
     footnote = f"Euler-equation errors, relative: mean {mean:.1e}, largest {largest:.1e}."
     if np.isfinite(statistics.mean_mpc):
         footnote = f"Mean marginal propensity to consume: {statistics.mean_mpc:.4f}. {footnote}"
-    size = " × ".join(map(str, own.space.shape))
+    size = " × ".join(map(str, stationary.space.shape))
     return Table(
-        f"Distribution of the {own.block.name} ({size} points)", ["", *spreads], rows, footnote=footnote, decimals=4
+        f"Distribution of the {stationary.block.name} ({size} points)",
+        ["", *spreads],
+        rows,
+        footnote=footnote,
+        decimals=4,
     )
 
 
-def distribution_content(own: Stationary, statistics: Statistics) -> dict[str, Any]:
+def distribution_content(stationary: Stationary, statistics: Statistics) -> dict[str, Any]:
     def spread(of: Spread) -> dict[str, Any]:
         numbers = {name: value for name, value in vars(of).items() if name != "quantiles"}
         quantiles = plain.named(list(of.quantiles.values()), [f"p{100 * q:.0f}" for q in of.quantiles])
@@ -51,8 +55,8 @@ def distribution_content(own: Stationary, statistics: Statistics) -> dict[str, A
 
     errors = [statistics.mean_euler_error, statistics.largest_euler_error]
     return {
-        "method": "endogenous grid" if own.block.plan.origin else "newton",
-        "points": own.space.size,
+        "method": "endogenous grid" if stationary.block.plan.origin else "newton",
+        "points": stationary.space.size,
         "assets": {name: spread(of) for name, of in statistics.assets.items()},
         "wealth": {key: value for key, value in spread(statistics.wealth).items() if not key.startswith("at_")},
         "mean_mpc": plain.numbers(statistics.mean_mpc),
@@ -60,15 +64,15 @@ def distribution_content(own: Stationary, statistics: Statistics) -> dict[str, A
     }
 
 
-def household_panels(own: Stationary, mpc: Array, holdings: Mapping[str, Array]) -> list[Panel]:
+def household_panels(stationary: Stationary, mpc: Array, holdings: Mapping[str, Array]) -> list[Panel]:
     """Against each asset, for a few exogenous states. The other asset is held at its median."""
-    block, space, structure = own.block, own.space, own.block.structure
+    block, space, structure = stationary.block, stationary.space, stationary.block.structure
     states = np.unique(np.linspace(0, space.shape[0] - 1, min(space.shape[0], _MOST_LINES)).round().astype(int))
     labels = {
         s: ", ".join(f"{name} = {value:.3g}" for name, value in zip(block.source.processes, space.chain.values[:, s]))
         for s in states
     }
-    mass = own.mass.reshape(space.shape)
+    mass = stationary.mass.reshape(space.shape)
     below = [
         np.cumsum(np.moveaxis(mass, j + 1, 0).reshape(len(grid), -1).sum(axis=1)) for j, grid in enumerate(space.grids)
     ]
@@ -88,11 +92,11 @@ def household_panels(own: Stationary, mpc: Array, holdings: Mapping[str, Array])
         }
         cut = tuple(slice(stop) if k == j else median for k, median in enumerate(medians))
         curves = {
-            title(name): own.complete[row]
+            title(name): stationary.complete[row]
             for row, name in enumerate(block.source.variables)
             if name not in block.source.states
         }
-        curves[f"Change in {asset}"] = own.policies[own.backward.asset_rows[j]] - space.assets[j]
+        curves[f"Change in {asset}"] = stationary.policies[stationary.backward.asset_rows[j]] - space.assets[j]
         curves |= {"Marginal propensity to consume": mpc} if np.isfinite(mpc).all() and j == 0 else {}
         for name, values in curves.items():
             lines = [Line(labels[s], x, values.reshape(space.shape)[s][cut]) for s in states]

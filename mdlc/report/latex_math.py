@@ -3,9 +3,9 @@
 import unicodedata
 from collections.abc import Callable, Mapping
 
-from mdlc.model import expressions as ex
 from mdlc.model.structure import Structure
 from mdlc.report.latex_symbols import GREEK, indexable, is_safe
+from mdlc.symbolic import expressions as ex
 from mdlc.syntax.tree import Apply, Call, Expr, Name, Number, Parameter, Variable
 
 _RELATIONS = {"<": "<", ">": ">", "<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"}

@@ -10,10 +10,10 @@ import numpy as np
 
 from mdlc.analysis.dynamics import Perturbation
 from mdlc.arrays import Array
-from mdlc.model.expressions import nodes
-from mdlc.model.setting import Setting, as_vector
 from mdlc.model.structure import Structure
 from mdlc.report.dynare_tables import roots_of
+from mdlc.script.values import ModelValues, as_vector
+from mdlc.symbolic.expressions import nodes
 from mdlc.syntax.tree import Variable
 
 _LONGEST_NAME = 63
@@ -27,9 +27,9 @@ def _cells(names: Sequence[str]) -> Array:
     return np.array(names, object).reshape(-1, 1)
 
 
-def model_fields(setting: Setting) -> dict[str, Any]:
-    structure = setting.structure
-    fields: dict[str, Any] = {"params": column(as_vector(setting.parameters, structure.parameters))}
+def model_fields(model_values: ModelValues) -> dict[str, Any]:
+    structure = model_values.structure
+    fields: dict[str, Any] = {"params": column(as_vector(model_values.parameters, structure.parameters))}
     fields["fname"] = Path(structure.source.path).stem
     for prefix, names in (("endo", structure.variables), ("exo", structure.shocks), ("param", structure.parameters)):
         symbols = [structure.symbols[name] for name in names]

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mdlc.analysis.dynamics import Perturbation
-from mdlc.analysis.moments import Moments
+from mdlc.analysis.moments import MomentArrays
 from mdlc.arrays import Array
-from mdlc.model.expressions import show, show_slot
 from mdlc.model.structure import Structure
 from mdlc.report import units as unit_names
 from mdlc.report.table import Cell, Significant, Table
 from mdlc.report.units import Unit
-from mdlc.solvers.static_system import SteadyState
+from mdlc.solvers.steady.system import SteadyState
+from mdlc.symbolic.expressions import show, show_slot
 
 if TYPE_CHECKING:
-    from mdlc.solvers.portfolio import PortfolioSolution
+    from mdlc.solvers.portfolio.zero_order import PortfolioSolution
 
 
 def long_name(structure: Structure, name: str) -> str:
@@ -45,22 +45,22 @@ def places(known: Sequence[str], names: Sequence[str]) -> list[int]:
 
 def calibration_table(steady: SteadyState) -> list[Table]:
     structure, values = (
-        steady.setting.structure,
-        dict(zip(steady.setting.structure.parameters, steady.parameters.tolist())),
+        steady.model_values.structure,
+        dict(zip(steady.model_values.structure.parameters, steady.parameters.tolist())),
     )
     targets = {t.parameter: f"{show(t.equation.left)} = {show(t.equation.right)}" for t in structure.targets}
     origins = {name: targets[name] for name in steady.calibrated}
     origins |= {
         line.target: "steady_state_model"
         for line in structure.closed_form
-        if line.target in values and line.target not in steady.setting.pinned
+        if line.target in values and line.target not in steady.model_values.pinned
     }
     rows = {name: [values[name], origin[:36]] for name, origin in origins.items()}
     return [described(structure, "Calibrated parameters", ["value", "set by"], rows)] if rows else []
 
 
 def overview_table(
-    steady: SteadyState, moments: Moments, units: Mapping[str, Unit], names: Sequence[str], with_mean: bool
+    steady: SteadyState, moments: MomentArrays, units: Mapping[str, Unit], names: Sequence[str], with_mean: bool
 ) -> Table:
     rows: dict[str, list[Cell]] = {}
     for name, i in zip(names, places(moments.variables, names)):
@@ -77,15 +77,15 @@ def overview_table(
     if np.isnan(moments.std[places(moments.variables, names)]).any():
         footnote += " n/a: a unit root leaves the moment undefined."
     header = ["steady state", *["mean"] * with_mean, "std. dev.", "unit", "autocorr."]
-    return described(steady.setting.structure, title, header, rows, footnote)
+    return described(steady.model_values.structure, title, header, rows, footnote)
 
 
-def correlation_table(moments: Moments, names: Sequence[str]) -> Table:
+def correlation_table(moments: MomentArrays, names: Sequence[str]) -> Table:
     picked = places(moments.variables, names)
     return matrix_table("Correlations", names, names, moments.correlation[np.ix_(picked, picked)], 4)
 
 
-def decomposition_table(title: str, shares: Array, moments: Moments, names: Sequence[str]) -> list[Table]:
+def decomposition_table(title: str, shares: Array, moments: MomentArrays, names: Sequence[str]) -> list[Table]:
     shares = 100 * shares[places(moments.variables, names)]
     rows, columns = np.isfinite(shares).any(axis=1), (np.nan_to_num(shares) > 1e-9).any(axis=0)
     if not columns.any():
@@ -98,11 +98,11 @@ def rule_inputs(dynamics: Perturbation) -> list[str]:
     """The names of z: the lagged states, then the shocks."""
     timing = dynamics.rule.timing
     lagged = [show_slot(timing.labels[i][0], timing.labels[i][1] - 1) for i in timing.states]
-    return lagged + list(dynamics.steady.setting.structure.shocks)
+    return lagged + list(dynamics.steady.model_values.structure.shocks)
 
 
 def rule_table(dynamics: Perturbation, names: Sequence[str]) -> Table:
-    picked = places(dynamics.steady.setting.structure.variables, names)
+    picked = places(dynamics.steady.model_values.structure.variables, names)
     columns, values = rule_inputs(dynamics), np.hstack([dynamics.rule.transition, dynamics.rule.impact])[picked]
     footnote = "Deviations from the steady state, in the variables' own units."
     if dynamics.second:
@@ -118,7 +118,7 @@ def portfolio_tables(solution: "PortfolioSolution", structure: Structure) -> lis
         for name, value in solution.holdings.items()
     }
     tables = [described(structure, "Portfolio", ["holding", "unconstrained", ""], rows)]
-    varying = np.diag(solution.exposure.covariance) > 0
+    varying = np.diag(solution.responses.covariance) > 0
     for name in solution.places if varying.any() else ():
         alone, shares = solution.by_shock[name].tolist(), (100 * solution.variance_shares[name]).round(4).tolist()
         by_shock = {shock: [alone[k], shares[k]] for k, shock in enumerate(structure.shocks) if varying[k]}
@@ -127,7 +127,7 @@ def portfolio_tables(solution: "PortfolioSolution", structure: Structure) -> lis
             if np.isnan(solution.by_shock[name][varying]).any()
             else ""
         )
-        if np.count_nonzero(solution.exposure.covariance) > varying.sum():
+        if np.count_nonzero(solution.responses.covariance) > varying.sum():
             footnote = f"Shares orthogonalise the correlated shocks, in their declared order. {footnote}".strip()
         header = [f"{name} if alone", "% of excess-return variance"]
         tables.append(described(structure, f"What each shock asks of {name}", header, by_shock, footnote))

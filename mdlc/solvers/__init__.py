@@ -1,1 +1,1 @@
-"""Steady states, perturbation, portfolios, transitions and dynamic programmes."""
+"""Solvers for aggregate equations: steady states, perturbation, paths and portfolios."""

@@ -9,10 +9,10 @@ import numpy as np
 from mdlc import limits
 from mdlc.arrays import TINY, Array
 from mdlc.errors import ModelFileError, warn
-from mdlc.model.elementary import normcdf
-from mdlc.model.setting import Setting
+from mdlc.matlab.evaluator import Undefined
 from mdlc.model.structure import GridPiece, GridRule
-from mdlc.model.values import Undefined
+from mdlc.script.values import ModelValues
+from mdlc.symbolic.elementary import normcdf
 
 _TOO_STICKY = 0.1  # a chain's 1 - rho, over the one asked for
 _SAME_POINT = 1e-14  # relative to the grids' reach
@@ -32,8 +32,8 @@ class Chain(NamedTuple):
 
 
 class _Arguments:
-    def __init__(self, piece: GridPiece, setting: Setting) -> None:
-        self.piece, self.evaluator = piece, setting.evaluator()
+    def __init__(self, piece: GridPiece, model_values: ModelValues) -> None:
+        self.piece, self.evaluator = piece, model_values.evaluator()
 
     def array(self, name: str) -> Array:
         value = self.evaluator.value(self.piece.arguments[name])
@@ -64,17 +64,17 @@ class _Arguments:
             raise ModelFileError(f"'{name}' of {self.piece.kind} {complaint}", self.piece.arguments[name].at)
 
 
-def point_count(rule: GridRule, setting: Setting) -> int:
+def point_count(rule: GridRule, model_values: ModelValues) -> int:
     """An upper bound that builds nothing, so that a problem too large for memory is refused at once."""
-    pieces = [_Arguments(piece, setting) for piece in rule.pieces]
+    pieces = [_Arguments(piece, model_values) for piece in rule.pieces]
     return sum(int(max(1, a.number("n"))) if "n" in a.piece.arguments else a.array("values").size for a in pieces)
 
 
-def build_grid(rule: GridRule, setting: Setting) -> Array:
+def build_grid(rule: GridRule, model_values: ModelValues) -> Array:
     """The points, in increasing order. Joined grids count a shared end point once."""
     points = np.zeros(0)
     for piece in rule.pieces:
-        new = _points(_Arguments(piece, setting))
+        new = _points(_Arguments(piece, model_values))
         if len(points) and abs(new[0] - points[-1]) <= _SAME_POINT * max(np.abs(points).max(), np.abs(new).max()):
             new = new[1:]
         points = np.concatenate([points, new])
@@ -101,12 +101,12 @@ def _points(arguments: _Arguments) -> Array:
     return points
 
 
-def build_chain(rules: Sequence[GridRule], setting: Setting) -> Chain:
+def build_chain(rules: Sequence[GridRule], model_values: ModelValues) -> Chain:
     """The joint chain of independent processes. The last one changes fastest."""
-    total = math.prod(point_count(rule, setting) for rule in rules)
+    total = math.prod(point_count(rule, model_values) for rule in rules)
     if total > limits.CHAIN_STATES:
         raise limits.past_limit(f"the number of exogenous states, {total:,},", limits.CHAIN_STATES, rules[0].at)
-    chains = [build_process(rule, setting) for rule in rules]
+    chains = [build_process(rule, model_values) for rule in rules]
     values = np.meshgrid(*(chain.values[0] for chain in chains), indexing="ij")
     transition: Array = np.ones((1, 1))
     for chain in chains:
@@ -114,8 +114,8 @@ def build_chain(rules: Sequence[GridRule], setting: Setting) -> Chain:
     return Chain(np.reshape(values, (len(chains), len(transition))), np.ascontiguousarray(transition))
 
 
-def build_process(rule: GridRule, setting: Setting) -> Chain:
-    arguments = _Arguments(rule.pieces[0], setting)
+def build_process(rule: GridRule, model_values: ModelValues) -> Chain:
+    arguments = _Arguments(rule.pieces[0], model_values)
     if arguments.piece.kind == "markov_chain":
         return _given_chain(arguments)
     rho, deviation, count = arguments.number("rho"), arguments.number("sd"), arguments.count(1, limits.CHAIN_STATES)

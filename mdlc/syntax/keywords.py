@@ -30,7 +30,7 @@ COMMANDS = frozenset(
     "write_latex_steady_state_model write_latex_parameter_table write_latex_definitions collect_latex_files".split()
 )
 
-FOREIGN_BLOCKS = frozenset(
+UNSUPPORTED_BLOCKS = frozenset(
     "estimated_params estimated_params_init estimated_params_bounds estimated_params_remove observation_trends "
     "deterministic_trends heteroskedastic_shocks homotopy_setup occbin_constraints matched_moments matched_irfs "
     "matched_irfs_weights shock_groups init2shocks conditional_forecast_paths filter_initial_state "
@@ -38,7 +38,7 @@ FOREIGN_BLOCKS = frozenset(
     "epilogue model_replace generate_irfs pac_target_info perfect_foresight_controlled_paths shock_paths".split()
 )
 
-FOREIGN_COMMANDS = frozenset(
+UNSUPPORTED_COMMANDS = frozenset(
     "bvar_density bvar_forecast bvar_irf calib_smoother compilation_setup conditional_forecast discretionary_policy "
     "dsample dynare_sensitivity sensitivity dynasave dynatype estimation evaluate_planner_objective extended_path "
     "external_function forecast histval_file identification initial_condition_decomposition initval_file "
@@ -54,4 +54,4 @@ FOREIGN_COMMANDS = frozenset(
     "heterogeneity_simulate".split()
 )
 
-KEYWORDS = DECLARATIONS | BLOCKS.keys() | COMMANDS | FOREIGN_BLOCKS | FOREIGN_COMMANDS | {"periods", "verbatim"}
+KEYWORDS = DECLARATIONS | BLOCKS.keys() | COMMANDS | UNSUPPORTED_BLOCKS | UNSUPPORTED_COMMANDS | {"periods", "verbatim"}

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 
 from mdlc import limits
 from mdlc.errors import ModelFileError, nearest
-from mdlc.syntax import keywords, matlab_lines, mistakes, tree
+from mdlc.syntax import keywords, mistakes, tree
 from mdlc.syntax.lexer import Word, next_word, starts_line
+from mdlc.syntax.matlab import lines
 from mdlc.syntax.parser import parse_words, require_within_limits
 from mdlc.syntax.source import Position, Source
 
@@ -83,15 +84,15 @@ class _Scanner:
         if head.type == "STRAY" and head.text.isalpha() and following.type == "_EQUALS":
             raise mistakes.stray(head)
         if word == "sigma_e" and following.type == "_EQUALS" and head.text not in self.declared:
-            statement, self.offset = matlab_lines.read_covariance(head.at, following.end)
+            statement, self.offset = lines.read_covariance(head.at, following.end)
             yield statement
         elif self._is_keyword(head, following):
             yield from self._keyword_statement(head._replace(type="KEYWORD"), word)
-        elif head.text in self.declared and (following.type == "_EQUALS" or not matlab_lines.only_shows(head)):
+        elif head.text in self.declared and (following.type == "_EQUALS" or not lines.only_shows(head)):
             yield parse_words(self._words(head), "assignment")
         else:
             self._reject_misspelt_keyword(head, following)
-            statements, self.offset = matlab_lines.read_line(head.at)
+            statements, self.offset = lines.read_line(head.at)
             yield from statements
 
     def _is_keyword(self, head: Word, following: Word) -> bool:
@@ -138,12 +139,12 @@ class _Scanner:
     def _keyword_statement(self, head: Word, word: str) -> Iterator[tree.Statement]:
         if word == "verbatim":
             yield from self._verbatim(head)
-        elif word in keywords.FOREIGN_BLOCKS or word in keywords.FOREIGN_COMMANDS:
+        elif word in keywords.UNSUPPORTED_BLOCKS or word in keywords.UNSUPPORTED_COMMANDS:
             self._words(head)
-            if word in keywords.FOREIGN_BLOCKS and not self._skip_block():
+            if word in keywords.UNSUPPORTED_BLOCKS and not self._skip_block():
                 raise _unclosed(head)
             names = re.findall(r"[A-Za-z_]\w*", self.source.text[head.end : self.offset])
-            yield tree.Foreign(word, tuple(dict.fromkeys(names)), head.at)
+            yield tree.Unsupported(word, tuple(dict.fromkeys(names)), head.at)
         elif word in keywords.DECLARATIONS:
             words = self._words(head)
             self.declared.update(word.text for word in words[1:] if word.type == "NAME")
@@ -170,7 +171,7 @@ class _Scanner:
             if comments and comments[-1].start() < word.at.offset:
                 self.offset = max(self.offset, comments.pop().end())
                 continue
-            statements, self.offset = matlab_lines.read_line(word.at)
+            statements, self.offset = lines.read_line(word.at)
             yield from statements
         self.offset = max(self.offset, end.end())
 
@@ -183,7 +184,7 @@ class _Scanner:
             yield self._broken(error, head)
         if kind == "shocks" and options.keys() & {"surprise", "learnt_in"}:
             self._skip_block()
-            yield tree.Foreign("shocks(surprise)", (), head.at)
+            yield tree.Unsupported("shocks(surprise)", (), head.at)
             return
         items = []
         while (first := next_word(self.source, self.offset)).text.lower() != "end":

@@ -140,7 +140,7 @@ class Command(NamedTuple):
     at: Position
 
 
-class Foreign(NamedTuple):
+class Unsupported(NamedTuple):
     """One of Dynare's commands or blocks that mdlc lacks, and the names that it mentions."""
 
     name: str
@@ -148,7 +148,7 @@ class Foreign(NamedTuple):
     at: Position
 
 
-class Native(NamedTuple):
+class MatlabStatement(NamedTuple):
     """A MATLAB statement other than a plain assignment: its kind, the names concerned and their arguments."""
 
     kind: str
@@ -157,7 +157,7 @@ class Native(NamedTuple):
     at: Position
 
 
-class Helper(NamedTuple):
+class MatlabAssignment(NamedTuple):
     """A MATLAB assignment. It sets a helper value, never a parameter."""
 
     assignment: Assignment
@@ -172,7 +172,9 @@ class Broken(NamedTuple):
     declares: bool = True  # whether later statements may have needed a name from it
 
 
-Statement: TypeAlias = Declaration | Assignment | Block | Command | Foreign | Native | Helper | Broken
+Statement: TypeAlias = (
+    Declaration | Assignment | Block | Command | Unsupported | MatlabStatement | MatlabAssignment | Broken
+)
 
 
 class ModelFile(NamedTuple):

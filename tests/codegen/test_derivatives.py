@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import mdlc
 from mdlc.codegen import generate
 from mdlc.codegen.compiled import compile_model
-from mdlc.model.elementary import FUNCTIONS
+from mdlc.symbolic.elementary import FUNCTIONS
 
 # Each form is defined, and of moderate size, at any real arguments.
 FORMS = [

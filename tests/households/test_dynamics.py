@@ -8,7 +8,7 @@ from households.economies import GROWTH, HORIZON, HOURS, PRICES, assert_close, c
 from numpy.testing import assert_allclose
 
 import mdlc
-from mdlc.households.jacobians import Responder
+from mdlc.households.linear.jacobians import LinearHouseholds
 
 
 @pytest.fixture(scope="module")
@@ -111,8 +111,10 @@ def test_the_parts_of_a_decomposition_sum_to_the_total(cli, tmp_path, growth):
 
 
 def test_a_sweep_reuses_the_jacobians_of_unchanged_households(monkeypatch):
-    calls, news = [], Responder._news
-    monkeypatch.setattr(Responder, "_news", lambda self, name, *rest: calls.append(name) or news(self, name, *rest))
+    calls, news = [], LinearHouseholds._news
+    monkeypatch.setattr(
+        LinearHouseholds, "_news", lambda self, name, *rest: calls.append(name) or news(self, name, *rest)
+    )
     mdlc.loads(GROWTH).sweep({"rho_z": [0.2, 0.5, 0.8]}, "moments.std.K", horizon=HORIZON, jobs=1)
     assert sorted(calls) == ["r", "w"]
     calls.clear()

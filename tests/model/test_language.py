@@ -118,7 +118,7 @@ def test_nocheck_accepts_a_wrong_steady_state():
     ],
 )
 def test_the_covariance_of_shocks(lines, expected):
-    covariance = with_x("y = u;", lines, "varexo u;").solve().equilibrium.steady.setting.covariance
+    covariance = with_x("y = u;", lines, "varexo u;").solve().equilibrium.steady.model_values.covariance
     assert covariance[np.triu_indices(2)] == pytest.approx(expected)
 
 

@@ -1,0 +1,1 @@
+"""Dynamic programmes solved globally on their grids, and their long run."""

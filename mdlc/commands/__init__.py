@@ -1,0 +1,1 @@
+"""Dynare's commands, as `mdlc run` carries them out."""

@@ -1,0 +1,234 @@
+"""Dynare's `stoch_simul`, with its options and its defaults."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mdlc import limits
+from mdlc.analysis import moments as analysis
+from mdlc.analysis.loglinear import in_logs
+from mdlc.arrays import Array
+from mdlc.commands.step import Saved, Session, Step
+from mdlc.errors import Diagnostic, ModelFileError, caution, nearest
+from mdlc.model.options import number_option, switch
+from mdlc.report import dynare_tables, mat_file, plain, solution_tables
+from mdlc.report.table import Table
+from mdlc.results.moments import Moments
+from mdlc.results.paths import Path, Responses
+from mdlc.results.result import Result, text_width
+from mdlc.script.shocks import cholesky
+from mdlc.syntax.tree import Command
+
+_LACKING = ("one_sided_hp_filter", "bandpass_filter", "spectral_density")
+
+
+def stoch_simul(session: Session, command: Command) -> Step:
+    work = _StochSimul(session, command)
+    session.failed_check, session.path = None, work.path or session.path
+    results: dict[str, Result] = {"irfs": work.responses} if work.responses else {}
+    results |= {"moments": Moments(work.moments, work.names, session.structure)} if work.moments else {}
+    results |= {"simulation": work.path} if work.path else {}
+    shown = work.responses if work.responses and not work.on("nograph") else None
+    figures = {f"irf_{shock}": _one_shock(shown, shock) for shock in shown.shocks} if shown else {}
+    tables = [] if work.on("noprint") else [*work.tables(), *(shown.tables(text_width()) if shown else [])]
+    return Step(command.name, command.at.line, tables, work.content, results, figures, work.saved, work.omitted)
+
+
+def _one_shock(responses: Responses, shock: str) -> Responses:
+    return replace(responses, shocks=(shock,), values=responses.values[[responses.shocks.index(shock)]])
+
+
+class _StochSimul:
+    def __init__(self, session: Session, command: Command) -> None:
+        self.options, self.structure = dict(session.script.options), session.structure
+        self.at, self.seed = command.at, session.seed
+        self.omitted: list[Diagnostic] = []
+        self.names = self._known([name.name for name in command.names], self.structure.variables, "variable")
+        highest = max(session.method.orders)
+        order = max(1, self.number("order", highest))
+        order = 1 if self.structure.linear or self.on("linear") else order
+        if order > highest:
+            self.omitted.append(caution(f"order {order} is not available; order {highest} is used", self.at))
+        for name in filter(self.on, _LACKING):
+            self.omitted.append(
+                caution(f"mdlc does not support '{name}', so it gives no moments", self.at, severity="error")
+            )
+        self.solution = session.solve(min(order, highest))
+        equilibrium = self.solution.equilibrium
+        self.levels = equilibrium.steady
+        if self.on("loglinear"):
+            self.solution = replace(self.solution, equilibrium=in_logs(equilibrium, self.at))
+        self.dynamics = self.solution.equilibrium.dynamics
+        self.covariance = equilibrium.steady.model_values.covariance
+
+    def on(self, name: str) -> bool:
+        return switch(self.options, name)
+
+    def number(self, name: str, default: int, most: int = limits.PERIODS) -> int:
+        return number_option(self.options, name, default, self.at, most=most)
+
+    def listed(self, name: str) -> list[Any]:
+        value = self.options.get(name, [])
+        return value if isinstance(value, list) else np.ravel(value).tolist()
+
+    def _known(self, names: Sequence[Any], known: Sequence[str], kind: str) -> tuple[str, ...]:
+        for name in names:
+            if name not in known:
+                near = nearest(str(name), known)
+                raise ModelFileError(
+                    f"stoch_simul lists '{name}', which is not a {kind}",
+                    self.at,
+                    f"Did you mean '{near}'?" if near else "",
+                )
+        return tuple(dict.fromkeys(names or known))
+
+    @cached_property
+    def responses(self) -> Responses | None:
+        periods, shocks = self.number("irf", 40), self.structure.shocks
+        asked = self._known(self.listed("irf_shocks"), shocks, "shock")
+        varying = [name for name in asked if self.covariance[shocks.index(name), shocks.index(name)] > 0]
+        if not periods or not varying:
+            return None
+        responses = self.solution.irf(varying, None, periods).select(
+            self.names, "level" if self.on("loglinear") else None
+        )
+        if self.on("relative_irf") and self.solution.order == 1:
+            sizes = np.array([responses.sizes[name] or np.inf for name in varying])
+            return replace(responses, values=100 * responses.values / sizes[:, None, None], unit_choice="level")
+        if self.on("relative_irf"):
+            self.omitted.append(
+                caution("mdlc has relative_irf at order 1 only; these responses are in levels", self.at)
+            )
+        return responses
+
+    @cached_property
+    def path(self) -> Path | None:
+        periods = self.number("periods", 0)
+        if periods and periods <= self.number("drop", 100):
+            raise ModelFileError("'periods' must be larger than 'drop', which is 100 by default", self.at)
+        return self.solution.simulate(periods, self.seed) if periods else None
+
+    @cached_property
+    def hp_filter(self) -> float | None:
+        return number_option(self.options, "hp_filter", 0, self.at, whole=False, most=1e10) or None
+
+    @cached_property
+    def sample(self) -> Array | None:
+        return self.path.values[self.number("drop", 100) :] if self.path else None
+
+    @cached_property
+    def moments(self) -> analysis.MomentArrays | None:
+        if self.on("nomoments") or any(map(self.on, _LACKING)):
+            return None
+        lags, dynamics = max(1, self.number("ar", 5, limits.SHIFT)), self.dynamics
+        if self.sample is not None:
+            return analysis.sample_moments(self.structure.variables, self.sample, lags, self.hp_filter, dynamics.units)
+        if (rules := dynamics.perturbation) and rules.curved and self.on("pruning"):
+            if not self.hp_filter and rules.state_space.powers:
+                return rules.moments(None, lags, pruned_variance=True)
+            message = "with a filter or a unit root, the variances are those of first order, not of the pruned system"
+            self.omitted.append(caution(message, self.at))
+        return dynamics.moments(self.hp_filter, lags)
+
+    @cached_property
+    def conditional_shares(self) -> dict[int, Array]:
+        """For each horizon, each shock's share of each variable's first-order forecast error variance."""
+        name = "conditional_variance_decomposition"
+        horizons = [number_option({name: value}, name, 0, self.at, most=limits.HORIZON) for value in self.listed(name)]
+        if 0 in horizons:
+            raise ModelFileError(f"the horizons of {name} start at 1", self.at)
+        if not horizons or self.on("nomoments"):
+            return {}
+        linear = replace(rules, curved=None) if (rules := self.dynamics.perturbation) else self.dynamics
+        responses = linear.responses(cholesky(self.covariance).T, max(horizons)) / linear.units
+        parts = np.cumsum(responses**2, axis=1)
+        parts[parts < 1e-26 * parts.max(initial=0.0)] = 0.0
+        return {horizon: analysis.shares(parts[:, horizon - 1].T) for horizon in horizons}
+
+    def tables(self) -> list[Table | str]:
+        shocks, rules = self.structure.shocks, self.dynamics.perturbation
+        tables: list[Table | str] = []
+        if self.solution.portfolio:
+            tables += solution_tables.portfolio_tables(self.solution.portfolio, self.structure)
+        if rules:
+            tables.append(dynare_tables.model_summary(rules))
+        tables.append(
+            solution_tables.matrix_table("MATRIX OF COVARIANCE OF EXOGENOUS SHOCKS", shocks, shocks, self.covariance, 6)
+        )
+        if rules and not self.on("nofunctions"):
+            tables.append(dynare_tables.policy_functions(rules, self.names))
+        return tables + (self._moment_tables(self.moments) if self.moments else [])
+
+    def _moment_tables(self, moments: analysis.MomentArrays) -> list[Table | str]:
+        names, sample = self.names, self.sample
+        cycle = f" (HP filter, lambda = {self.hp_filter:g})" if self.hp_filter else ""
+        titles = (
+            "MOMENTS OF SIMULATED VARIABLES",
+            "CORRELATION OF SIMULATED VARIABLES",
+            "AUTOCORRELATION OF SIMULATED VARIABLES",
+        )
+        if sample is None:
+            titles = ("THEORETICAL MOMENTS", "MATRIX OF CORRELATIONS", "COEFFICIENTS OF AUTOCORRELATION")
+        elif self.hp_filter:
+            sample = analysis.hp_cycle(sample, self.hp_filter)
+        tables: list[Table | str] = [dynare_tables.moment_table(titles[0] + cycle, moments, names, sample)]
+        labels = replace(moments, shocks=self.structure.shocks)
+        if len(labels.shocks) > 1 and not self.on("nodecomposition"):
+            shares = (moments if sample is None else self.dynamics.moments(self.hp_filter, 1)).variance_decomposition
+            tables += solution_tables.decomposition_table("VARIANCE DECOMPOSITION" + cycle, shares, labels, names)
+        for horizon, shares in self.conditional_shares.items():
+            title = f"CONDITIONAL VARIANCE DECOMPOSITION, period {horizon}"
+            tables += solution_tables.decomposition_table(title, shares, labels, names)
+        moving = [
+            name for name, i in zip(names, solution_tables.places(moments.variables, names)) if moments.std[i] > 0
+        ]
+        if moving and not self.on("nocorr"):
+            tables.append(solution_tables.correlation_table(moments, moving)._replace(title=titles[1] + cycle))
+        if moving and self.number("ar", 5):
+            tables.append(dynare_tables.autocorrelations(titles[2] + cycle, moments, moving))
+        return tables
+
+    def content(self) -> dict[str, Any]:
+        sections = self.solution.select(self.names).sections()
+        keys = ("order", "parameters", "steady_state", "portfolio", "decision_rule", "risk_correction")
+        content = {key: sections[key]() for key in keys if key in sections}
+        picked, shocks = solution_tables.places(self.structure.variables, self.names), self.structure.shocks
+        if self.moments:
+            content["moments"] = Moments(self.moments, self.names, self.structure)._content()
+        if self.moments and self.moments.parts and not self.on("nodecomposition"):
+            content["variance_decomposition"] = plain.named(
+                self.moments.variance_decomposition[picked], self.names, shocks
+            )
+        if self.conditional_shares:
+            shares = np.array(list(self.conditional_shares.values()))[:, picked]
+            horizons = list(map(str, self.conditional_shares))
+            content["conditional_variance_decomposition"] = plain.named(shares, horizons, self.names, shocks)
+        return content | ({"irf": self.responses._content()["irf"]} if self.responses else {})
+
+    def saved(self) -> Saved:
+        structure, picked = self.structure, solution_tables.places(self.structure.variables, self.names)
+        model = mat_file.model_fields(self.levels.model_values) | {"Sigma_e": self.covariance}
+        steady = self.solution.equilibrium.steady  # in logs after `loglinear`, as in Dynare
+        results: dict[str, Any] = {"steady_state": mat_file.column(steady.levels[: len(structure.variables)])}
+        if rules := self.dynamics.perturbation:
+            results["dr"], counts = mat_file.rule_fields(rules)
+            model |= counts
+        if responses := self.responses:
+            results["irfs"] = {
+                f"{name}_{shock}": responses[shock, name][None] for shock in responses.shocks for name in self.names
+            }
+        if moments := self.moments:
+            results |= {
+                "mean": mat_file.column(moments.mean[picked]),
+                "var": moments.covariance[np.ix_(picked, picked)],
+            }
+            if moments.parts:
+                results["variance_decomposition"] = 100 * moments.variance_decomposition[picked]
+        if self.conditional_shares:
+            results["conditional_variance_decomposition"] = np.stack(list(self.conditional_shares.values()), axis=1)[
+                picked
+            ]
+        return results | ({"endo_simul": self.path.values.T} if self.path else {}), model

@@ -1,0 +1,36 @@
+"""Which function carries out each of Dynare's commands."""
+
+from collections.abc import Callable
+from importlib import import_module
+
+from mdlc.commands.step import Session, Step
+from mdlc.syntax.tree import Command
+
+Handler = Callable[[Session, Command], Step | None]
+
+# The module of `mdlc.commands`, which is imported only when it is needed, and the function.
+_HANDLERS = {
+    "steady": ("steady", "steady"),
+    "resid": ("steady", "resid"),
+    "check": ("check", "check"),
+    "model_diagnostics": ("check", "check"),
+    "model_info": ("check", "check"),
+    "stoch_simul": ("stoch_simul", "stoch_simul"),
+    "periods": ("foresight", "set_up"),
+    "perfect_foresight_setup": ("foresight", "set_up"),
+    "perfect_foresight_solver": ("foresight", "solve_path"),
+    "simul": ("foresight", "solve_path"),
+    "rplot": ("foresight", "rplot"),
+    "write_latex_dynamic_model": ("latex", "write_latex"),
+    "write_latex_static_model": ("latex", "write_latex"),
+    "write_latex_original_model": ("latex", "write_latex"),
+    "write_latex_steady_state_model": ("latex", "write_latex"),
+    "write_latex_parameter_table": ("latex", "write_latex"),
+    "write_latex_definitions": ("latex", "write_latex"),
+    "collect_latex_files": ("latex", "write_latex"),
+}
+
+
+def handler_of(command: Command) -> Handler:
+    module, function = _HANDLERS[command.name]
+    return getattr(import_module(f"mdlc.commands.{module}"), function)

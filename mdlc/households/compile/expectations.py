@@ -1,0 +1,103 @@
+"""Splitting a household's equation into what it knows today and what it expects.
+
+An equation holds in expectation over tomorrow's own shock. It is rewritten as a sum of terms, each a coefficient known
+today times the expectation of a function of tomorrow's variables and today's assets. Each such expectation is then a
+table over the grid, and stands in the equation as a variable.
+"""
+
+from mdlc.errors import ModelFileError
+from mdlc.model.structure import HouseholdBlock
+from mdlc.symbolic import expressions as ex
+from mdlc.syntax.tree import Apply, Expr, Number, Variable
+
+Pair = tuple[list[Expr], list[Expr]]  # the factors known today, and tomorrow's
+_MOST_TERMS = 200
+
+
+def table_name(index: int) -> str:
+    return f"E#{index}"
+
+
+class Expectations:
+    """`terms` collects the functions whose expectations the rewritten equations use."""
+
+    def __init__(self, block: HouseholdBlock) -> None:
+        own = {*block.variables, *block.processes, *block.holdings}
+        self.terms: list[Expr] = []
+        self._places: dict[str, int] = {}
+
+        def dates(node: Expr) -> tuple[bool, bool]:
+            if not isinstance(node, Variable) or node.name not in own:
+                return False, False
+            return node.shift == 1, node.shift != 1 and not (node.name in block.states and node.shift == 0)
+
+        self._dates = ex.fold(dates, lambda _, parts: (any(p[0] for p in parts), any(p[1] for p in parts)))
+
+    def is_future(self, expr: Expr) -> bool:
+        return self._dates(expr)[0]
+
+    def rewritten(self, expr: Expr) -> Expr:
+        if not self.is_future(expr):
+            return expr
+        terms = [
+            [*known, *([self._table(ex.multiply(*future))] if future else [])] for known, future in self._split(expr)
+        ]
+        return ex.add(*(ex.multiply(*factors) for factors in terms))
+
+    def _table(self, term: Expr) -> Expr:
+        place = self._places.setdefault(ex.fingerprint([term]), len(self._places))
+        self.terms[place : place + 1] = [term]
+        return Variable(table_name(place), 0, term.at)
+
+    def _split(self, node: Expr) -> list[Pair]:
+        future, present = self._dates(node)
+        if not future:
+            return [([node], [])]
+        if not isinstance(node, Apply) or not (present or node.op in ("*", "neg") or self._has_known_term(node)):
+            return [([], [node])]
+        if node.op == "+":
+            return [pair for arg in node.args for pair in self._split(arg)]
+        if node.op == "neg":
+            return [([Number(-1.0, node.at), *known], future) for known, future in self._split(node.args[0])]
+        if node.op == "*":
+            return self._product(node, list(node.args))
+        return self._function(node)
+
+    def _has_known_term(self, node: Apply) -> bool:
+        return node.op == "+" and not all(map(self.is_future, node.args))
+
+    def _product(self, node: Apply, factors: list[Expr]) -> list[Pair]:
+        pairs: list[Pair] = [([], [])]
+        for factor in factors:
+            whole = self._dates(factor) == (True, False)
+            parts: list[Pair] = [([], [factor])] if whole else self._split(factor)
+            pairs = [(known + more, future + later) for known, future in pairs for more, later in parts]
+            if len(pairs) > _MOST_TERMS:
+                raise _inseparable(node)
+        return pairs
+
+    def _function(self, node: Apply) -> list[Pair]:
+        """Powers and logs of products, and exponentials of sums, come apart."""
+        inner, rest, one = self._split(node.args[0]), node.args[1:], Number(1.0, node.at)
+        if (
+            node.op in ("^", "inv", "sqrt", "log")
+            and len(inner) == 1
+            and not any(any(self._dates(arg)) for arg in rest)
+        ):
+            known, future = (Apply(node.op, (ex.multiply(*(part or [one])), *rest), node.at) for part in inner[0])
+            return [([known], []), ([], [future])] if node.op == "log" else [([known], [future])]
+        if node.op == "exp":
+            terms = [ex.multiply(*known, *future) for known, future in inner]
+            if not any(all(self._dates(term)) for term in terms):
+                return self._product(node, [ex.apply("exp", term) for term in terms])
+        if node.op == "^" and isinstance(rest[0], Number) and rest[0].value in (2, 3, 4):
+            return self._product(node, [node.args[0]] * int(rest[0].value))
+        raise _inseparable(node)
+
+
+def _inseparable(node: Expr) -> ModelFileError:
+    return ModelFileError(
+        f"mdlc cannot take the expectation of {ex.show(node)}: it mixes today's and tomorrow's household variables",
+        node.at,
+        "Define a household variable for the expression in the period that it belongs to, and use its lead.",
+    )

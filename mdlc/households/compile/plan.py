@@ -1,0 +1,224 @@
+"""Deciding how to solve a block of households, from the structure of its equations alone."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from mdlc.errors import ModelFileError, listing
+from mdlc.households.compile.expectations import Expectations, table_name
+from mdlc.households.compile.inversion import Inverted, Ordering, in_sequence, needed_for
+from mdlc.model.structure import HouseholdBlock
+from mdlc.numerics.matching import match, reachable
+from mdlc.symbolic import expressions as ex
+from mdlc.symbolic.expressions import Slot
+from mdlc.syntax.tree import Apply, Expr, Number, Variable
+
+# A comparison on a choice becomes a ramp this wide. Households that would bunch at the kink then solve their
+# first-order condition somewhere on the ramp, and no solver needs a special case for them.
+KINK_WIDTH = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The `core` variables are those that the choice of assets depends on; the `passive` ones only follow from them.
+
+    `equations` are residuals in which each expectation is a table of one of the `terms`. `rows` pairs each asset and
+    each bounded variable with its first-order condition. With an endogenous grid, `origin` finds the lagged asset that
+    leads to each grid point, and `policy` finds the rest given the asset. Otherwise `origin` is None, and `policy`
+    guesses the assets too. Of each pair of `guards`, the first cannot be negative if the second is 1.
+    `curvatures` are exponents whose inverses straighten the tables.
+    """
+
+    equations: tuple[Expr, ...]
+    terms: tuple[Expr, ...]
+    core: tuple[str, ...]
+    core_terms: tuple[int, ...]
+    rows: Mapping[str, int]
+    origin: Ordering | None
+    policy: Ordering
+    passive: tuple[Inverted, ...]
+    guards: tuple[tuple[Expr, Expr], ...]
+    curvatures: tuple[Expr | None, ...]
+    reason: str
+
+
+def make_plan(block: HouseholdBlock) -> Plan:
+    expectations = Expectations(block)
+    equations = [expectations.rewritten(equation.residual) for equation in block.equations]
+    looks_ahead = [expectations.is_future(equation.residual) for equation in block.equations]
+    rows, owner = _pair_equations(block, looks_ahead)
+    core = _core(block, owner)
+    passive = in_sequence(
+        {owner[n]: equations[owner[n]] for n in block.variables if n not in core}, _today(block.variables, core)
+    )
+    if passive.guessed:
+        core, passive = block.variables, Ordering((), (), ())
+    core_rows = sorted(owner[name] for name in core)
+    guards = _guards([equations[row] for row in core_rows], core)
+    guards += _even_powers([equations[row] for row in core_rows], _today(core, block.states), block.states)
+    for row in core_rows:
+        equations[row] = _with_ramps(equations[row], core)
+    own = {row: equations[row] for row in core_rows}
+    used = ex.names(*own.values())
+    core_terms = tuple(k for k in range(len(expectations.terms)) if table_name(k) in used)
+
+    # The forward-looking variables, such as consumption, come first.
+    ahead = ex.names(*expectations.terms)
+    statics = sorted(_today(core, block.states), key=lambda slot: slot[0] not in ahead)
+    origin, reason = _endogenous_grid(block, own, statics, rows, looks_ahead)
+    others = {row: residual for row, residual in own.items() if row not in rows.values()}
+    if origin:
+        policy = in_sequence(others, statics)
+    else:
+        paired = [(name, 0) for name in rows]
+        rest = in_sequence(others, [slot for slot in reversed(statics) if slot not in paired], linear_first=True)
+        policy = Ordering((*paired, *rest.guessed), rest.steps, (*rows.values(), *rest.checks))
+    straightens = not origin and len(block.states) == 1
+    curvatures = [_curvature(k, expectations.terms[k], own, core) if straightens else None for k in core_terms]
+    return Plan(
+        tuple(equations), tuple(expectations.terms), core, core_terms, rows, origin, policy, passive.steps,
+        tuple(guards), tuple(curvatures), reason,
+    )  # fmt: skip
+
+
+def _today(names: tuple[str, ...], without: tuple[str, ...]) -> list[Slot]:
+    return [(name, 0) for name in names if name not in without]
+
+
+def _pair_equations(block: HouseholdBlock, looks_ahead: list[bool]) -> tuple[dict[str, int], dict[str, int]]:
+    """The first-order condition of each asset and bounded variable, assets first; and every variable's equation."""
+    bounded = {equation.bounds.name: row for row, equation in enumerate(block.equations) if equation.bounds}
+    mentions = [{name for name, shift in ex.slots(equation.residual) if shift == 0} for equation in block.equations]
+    unpaired = [name for name in block.states if name not in bounded]
+    candidates = [row for row, ahead in enumerate(looks_ahead) if ahead and row not in bounded.values()]
+    choices = sorted(
+        itertools.permutations(candidates, len(unpaired)),
+        key=lambda picked: -sum(name in mentions[row] for name, row in zip(unpaired, picked)),
+    )
+    for picked in choices:
+        rows = dict(zip(unpaired, picked)) | bounded
+        rest = [row for row in range(len(mentions)) if row not in rows.values()]
+        names = [name for name in block.variables if name not in rows]
+        owner = match([[j for j, name in enumerate(names) if name in mentions[row]] for row in rest])
+        if len(owner) == len(names):
+            rows = {name: rows[name] for name in (*block.states, *bounded)}
+            return rows, rows | {names[j]: rest[i] for j, i in owner.items()}
+    raise ModelFileError(
+        f"mdlc cannot tell how the {block.name} choose {listing(block.states)}",
+        block.at,
+        "Each asset needs a first-order condition that looks ahead; put its bound there: ... ⟂ a >= 0;\n"
+        "The other equations must determine today's other variables.",
+    )
+
+
+def _core(block: HouseholdBlock, owner: dict[str, int]) -> tuple[str, ...]:
+    names = block.variables
+    needs = [
+        [j for j, other in enumerate(names) if other in ex.names(block.equations[owner[name]].residual)]
+        for name in names
+    ]
+    bounded = [equation.bounds.name for equation in block.equations if equation.bounds]
+    return tuple(names[j] for j in sorted(reachable([names.index(name) for name in (*block.states, *bounded)], needs)))
+
+
+def _endogenous_grid(
+    block: HouseholdBlock,
+    equations: dict[int, Expr],
+    statics: list[Slot],
+    rows: dict[str, int],
+    looks_ahead: list[bool],
+) -> tuple[Ordering | None, str]:
+    """Given the choice of the asset, can the equations be inverted for everything else?"""
+    if block.method == "newton":
+        return None, "the file asks for it"
+    if len(block.states) > 1:
+        return None, "there are two assets"
+    if len(rows) > 1:
+        return None, "a choice other than the asset has a bound"
+    if sum(looks_ahead[row] for row in equations) > 1:
+        return None, "more than one condition looks ahead"
+    lagged: Slot = (block.states[0], -1)
+    ordering = in_sequence(equations, [lagged, *statics])
+    euler = next((step for step in ordering.steps if step.row == rows[block.states[0]]), None)
+    upstream = ex.slots(*(step.value for step in needed_for(ordering.steps, {euler.slot}))) if euler else [lagged]
+    if set(ordering.guessed) - {lagged} or lagged in upstream:
+        return None, "the first-order condition does not invert"
+    wanted = {lagged, *ex.slots(*(equations[row] for row in ordering.checks))}
+    return ordering._replace(steps=needed_for(ordering.steps, wanted)), "the equations invert"
+
+
+def _is_choice(expr: Expr, core: tuple[str, ...]) -> bool:
+    return any(name in core and shift == 0 for name, shift in ex.slots(expr))
+
+
+def _powers(*roots: Expr) -> Iterator[tuple[Expr, Expr]]:
+    """The base and exponent of each power that may be negative. 1/c^sigma is c to the power -sigma."""
+    for node in ex.nodes(*roots):
+        match node:
+            case Apply("inv", (Apply("^", (base, exponent)),)):
+                yield base, ex.apply("neg", exponent)
+            case Apply("inv", (base,)):
+                yield base, Number(-1.0, node.at)
+            case Apply("^", (base, exponent)) if not ex.variables(exponent):
+                if not isinstance(exponent, Number) or exponent.value < 0:
+                    yield base, exponent
+
+
+def _guards(equations: list[Expr], core: tuple[str, ...]) -> list[tuple[Expr, Expr]]:
+    """c^(-2) and 1/c have values at negative c, where the equations have false solutions."""
+    found = {}
+    for base, exponent in _powers(*equations):
+        if _is_choice(base, core) and not any(name.startswith("E#") for name in ex.names(base)):
+            found[ex.fingerprint([base, exponent])] = base, ex.apply("<", exponent, Number(0.0, base.at))
+    return list(found.values())
+
+
+def _even_powers(equations: list[Expr], statics: list[Slot], states: tuple[str, ...]) -> list[tuple[Expr, Expr]]:
+    """In the condition for hours, n^(1/frisch) has a false, negative root if the exponent happens to be even.
+
+    A variable whose power is a cost in the budget, such as a deposit, may well be negative.
+    """
+    budgets = [residual for residual in equations if any((name, -1) in ex.slots(residual) for name in states)]
+    signed = [base[:2] for base, _ in _powers(*budgets)]
+    return [
+        (base, ex.apply("==", ex.apply("^", Number(-1.0, base.at), exponent), Number(1.0, base.at)))
+        for base, exponent in _powers(*equations)
+        if base[:2] in statics and base[:2] not in signed and not isinstance(exponent, Number)
+    ]
+
+
+def _with_ramps(residual: Expr, core: tuple[str, ...]) -> Expr:
+    def combine(node: Apply, args: list[Expr]) -> Expr:
+        node = node._replace(args=tuple(args))
+        if node.op not in ("<", "<=", ">", ">=", "sign") or not _is_choice(node, core):
+            return node
+        zero, half, one, steep = (Number(value, node.at) for value in (0.0, 0.5, 1.0, 1 / KINK_WIDTH))
+        gap = args[0] if node.op == "sign" else ex.subtract(*(args if node.op[0] == ">" else args[::-1]))
+        ramp = ex.apply("min", ex.apply("max", ex.add(ex.multiply(gap, steep), half), zero), one)
+        return ex.subtract(ex.add(ramp, ramp), one) if node.op == "sign" else ramp
+
+    return ex.fold(lambda node: node, combine)(residual)
+
+
+def kinks(block: HouseholdBlock, state: str) -> list[Expr]:
+    """The constants that the equations compare an asset with."""
+    found = []
+    for node in ex.nodes(*(equation.residual for equation in block.equations)):
+        if isinstance(node, Apply) and node.op in ("<", "<=", ">", ">=", "sign"):
+            sides = (*node.args, Number(0.0, node.at))[:2]
+            for own, other in (sides, sides[::-1]):
+                if isinstance(own, Variable) and own.name == state and not ex.variables(other):
+                    found.append(other)
+    return found
+
+
+def _curvature(index: int, term: Expr, equations: dict[int, Expr], core: tuple[str, ...]) -> Expr | None:
+    """An expected marginal utility is far from linear in assets, but the consumption that it implies is nearly so.
+
+    Interpolating that makes the Newton solve agree with the endogenous grid. With two assets the tables are
+    interpolated as they are, as is usual, so that results agree with other programs' on the same grids.
+    """
+    roots = [term, *(residual for residual in equations.values() if table_name(index) in ex.names(residual))]
+    return next(
+        (exponent for base, exponent in _powers(*roots) if isinstance(base, Variable) and base.name in core), None
+    )

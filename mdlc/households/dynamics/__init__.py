@@ -1,0 +1,1 @@
+"""The whole model in sequence space: responses, determinacy, paths and portfolios."""

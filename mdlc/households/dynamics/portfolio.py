@@ -1,0 +1,108 @@
+"""Zero-order portfolios of heterogeneous households.
+
+A holding is a table over the state in which a household ends the period: its shock, and the assets it chose. To first
+order it is a transfer at date 0 of the holding times the excess return. It is optimal if the regression of the
+household's log marginal value, averaged over tomorrow's shock, on the excess returns is that of the first investor.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mdlc.arrays import Array
+from mdlc.errors import ModelFileError, SolutionError
+from mdlc.households.dynamics.sequence_space import SequenceSystem
+from mdlc.households.linear.jacobians import LinearHouseholds
+from mdlc.households.problem.block import Bindings
+from mdlc.households.problem.stationary import Stationary, integrands
+from mdlc.model.structure import Investor, Portfolio
+from mdlc.script.shocks import cholesky
+from mdlc.solvers.portfolio.impact import ImpactResponses
+from mdlc.solvers.portfolio.zero_order import require_distinct_returns
+from mdlc.solvers.steady.system import SteadyState
+from mdlc.symbolic import expressions as ex
+from mdlc.syntax.tree import Expr
+
+
+def best_holdings(
+    portfolio: Portfolio,
+    investor: Investor,
+    steady: SteadyState,
+    system: SequenceSystem,
+    paths: Array,
+    responses: ImpactResponses,
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The holdings that are optimal at these prices, with and without their bounds."""
+    require_distinct_returns(portfolio, responses, list(range(len(investor.holdings))))
+    linearized = next(
+        linearized for linearized in system.linearized_blocks if linearized.block.name == investor.dimension
+    )
+    stationary, space = linearized.stationary, linearized.space
+    peers = [other.name for other in portfolio.investors if other.dimension == investor.dimension]
+    row, factor = linearized.count + peers.index(investor.name), cholesky(responses.covariance)
+    excess = responses.excess @ factor
+    # The mix of shocks that moves one excess return by one, and no other, gives the regression coefficients.
+    mixes = factor @ np.linalg.pinv(excess)
+    level = space.expectation(
+        integrands(stationary.block, space, stationary.bindings, stationary.complete, stationary.lottery)[row]
+    )
+    limits = [portfolio.bounds.get(name) for name in investor.holdings]
+    rules = [investor.where, *(side for limit in limits if limit for side in (limit.lower, limit.upper))]
+    evaluate = _on_chosen_states(stationary, steady, list(filter(None, rules))).evaluator()
+    chooses = np.broadcast_to(evaluate(investor.where) != 0 if investor.where else True, space.size) & np.isfinite(
+        level
+    )
+    roots, slopes = np.zeros((2, len(investor.holdings), space.size))
+    for j, (name, mix) in enumerate(zip(investor.holdings, mixes.T)):
+        faced = {aggregate: paths[system.place[aggregate]] @ mix for aggregate in linearized.aggregates}
+        gap = space.expectation(linearized.on_impact(faced, system.horizon).integrands[row]) - level * (
+            responses.marginal_values[0] @ mix
+        )
+        slopes[j] = space.expectation(linearized.first_inputs(faced) @ linearized.unit_surprises[name].integrands[row])
+        if not (slopes[j][chooses] != 0).all():
+            hint = f"Pay it in the budget constraint, as {name}(-1) times its excess return."
+            raise SolutionError(
+                f"the portfolio is indeterminate: the marginal value of '{investor.name}' does not depend on {name}",
+                investor.at,
+                hint,
+            )
+        roots[j, chooses] = -gap[chooses] / slopes[j, chooses]
+    lower: list[Any] = [evaluate(limit.lower) if limit and limit.lower else -np.inf for limit in limits]
+    upper: list[Any] = [evaluate(limit.upper) if limit and limit.upper else np.inf for limit in limits]
+    for limit, low, high in zip(limits, lower, upper):
+        if limit and (chooses & (low > high)).any():
+            raise ModelFileError(
+                f"the bounds of '{limit.name}' leave some households no value", limit.at, "Exclude them with 'where'."
+            )
+    bounded = _within_bounds(roots, lower, upper, excess @ excess.T) * chooses
+    return dict(zip(investor.holdings, bounded)), dict(zip(investor.holdings, roots))
+
+
+def _on_chosen_states(stationary: Stationary, steady: SteadyState, rules: list[Expr]) -> Bindings:
+    bindings = stationary.bindings.reading(steady, rules) | stationary.block.state(stationary.space, 0, 0)
+    for node in ex.variables(*rules):
+        if (node.name, node.shift) not in bindings.values or node.name in stationary.block.source.holdings:
+            hint = "It may use parameters, aggregates, today's shocks and the assets chosen today."
+            raise ModelFileError(
+                f"a bound on a holding, or its 'where', cannot depend on {ex.show(node)}", node.at, hint
+            )
+    return bindings
+
+
+def _within_bounds(roots: Array, lower: list[Array], upper: list[Array], covariance: Array) -> Array:
+    """The holdings whose return is closest to that of the unconstrained ones, by projected Gauss-Seidel."""
+    holdings = roots.copy()
+    for _ in range(10_000):
+        before = holdings.copy()
+        for j, weights in enumerate(covariance):
+            holdings[j] = np.clip(holdings[j] - weights @ (holdings - roots) / weights[j], lower[j], upper[j])
+        if np.abs(holdings - before).max() <= 1e-13 * np.abs(holdings).max():
+            break
+    return holdings
+
+
+def mean_holdings(linearized_blocks: list[LinearHouseholds], holdings: Mapping[str, Array]) -> dict[str, float]:
+    return {
+        name: float(r.stationary.chosen @ holdings[name]) for r in linearized_blocks for name in r.block.source.holdings
+    }

@@ -1,0 +1,133 @@
+"""Determinacy in sequence space, by the winding number (Onatski 2006; Auclert, Rognlie and Straub 2023).
+
+Far from date 0 the system is the same at every date, and acts on z^t as a matrix A(z), where z is the lead. The
+solution is unique if det A(z) does not wind around zero as z circles the unit circle. A positive number counts free
+directions, and a negative one explosive directions. Each block of the model is tested alone, so that none cancel.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mdlc.arrays import Array
+from mdlc.errors import SolutionError, listing, warn
+from mdlc.households.dynamics.sequence_space import SequenceSystem
+from mdlc.numerics.matching import triangular_blocks
+from mdlc.solvers.perturbation.first_order import STABLE
+
+_LARGEST_TURN = 0.7  # radians between two frequencies; beyond it they are refined
+_SLOWEST_DECAY = 0.999  # a tail that is flatter tells nothing of its sum
+_MANY_SOLUTIONS = "Check that policy responds strongly enough: with households, a coefficient of one may not do."
+_NO_SOLUTION = (
+    "Check the persistence of each process, and that debt is stabilised. Clear the asset market, and leave the "
+    "goods market to Walras's law: the other way round, any gap in assets grows at the interest rate."
+)
+
+
+def symbol(system: SequenceSystem, rows: Sequence[int], columns: Sequence[int], z: Array, horizon: int) -> Array:
+    """A(z) for these equations and variables, by z."""
+    place = {level: j for j, level in enumerate(columns)}
+    matrix = np.zeros((len(z), len(rows), len(columns)), complex)
+    pairs = [
+        pair
+        for pair in system.jacobians
+        if pair[1] in place and any(pair[0] in system.coefficients[row] for row in rows)
+    ]
+    if pairs:
+        last = [system.jacobians[pair][:horizon, :horizon] for pair in pairs]
+        diagonals = np.array([np.concatenate([jacobian[-1], jacobian[-2::-1, -1]]) for jacobian in last])
+        powers = np.cumprod(np.broadcast_to(z, (2 * horizon - 1, len(z))), axis=0) / z**horizon
+        households = diagonals @ powers.real + 1j * (diagonals @ powers.imag)
+        households += np.array([_beyond_horizon(jacobian, z) for jacobian in last]) * powers[0]
+    for i, row in enumerate(rows):
+        for level, shifts in system.coefficients[row].items():
+            value = sum(coefficient * z**shift for shift, coefficient in shifts.items())
+            if level in place:
+                matrix[:, i, place[level]] += value
+            for k, (total, source) in enumerate(pairs):
+                if total == level:
+                    matrix[:, i, place[source]] += value * households[k]
+    return matrix
+
+
+def _beyond_horizon(jacobian: Array, z: Array) -> Array:
+    """The lags past the horizon, continued geometrically. Cutting them off makes ripples, which wind around zero."""
+    before, last = jacobian[-2:, 0]
+    decay = last / before if abs(last) < _SLOWEST_DECAY * abs(before) else 0.0
+    return last * decay / (z - decay)
+
+
+def winding_number(system: SequenceSystem, rows: Sequence[int], columns: Sequence[int], horizon: int) -> int:
+    """Half the circle is enough, since the coefficients are real. Roots near one need the dense low frequencies."""
+
+    def phases(frequencies: Array) -> Array:
+        return np.linalg.slogdet(symbol(system, rows, columns, STABLE * np.exp(1j * frequencies), horizon))[0]
+
+    frequencies = np.concatenate([[0.0], np.geomspace(1e-7, 0.3, 70), np.linspace(0.35, np.pi, 50)])
+    values = phases(frequencies)
+    for _ in range(25):
+        if not values.all():
+            raise system.singular()
+        turns = np.angle(values[1:] / values[:-1])
+        rough = np.flatnonzero(np.abs(turns) > _LARGEST_TURN)
+        if not len(rough):
+            break
+        if len(frequencies) > 3000:  # the determinant is rounding error
+            raise system.singular()
+        middles = (frequencies[rough] + frequencies[rough + 1]) / 2
+        frequencies, values = np.insert(frequencies, rough + 1, middles), np.insert(values, rough + 1, phases(middles))
+    return round(turns.sum() / np.pi)
+
+
+def require_determinate(system: SequenceSystem, shorter: int) -> bool:
+    """Raise unless the solution is unique. Returns False if the verdict changes at the `shorter` horizon."""
+    structure, settled = system.structure, True
+    for rows, columns in triangular_blocks(system.incidence):
+        own = system.coefficients[rows[0]]
+        if (
+            len(rows) == 1
+            and own.get(columns[0], {}).keys() == {0}
+            and not any(columns[0] in system.faced.get(j, ()) for j in own)
+        ):
+            continue
+        number = winding_number(system, rows, columns, system.horizon)
+        other = winding_number(system, rows, columns, shorter) if number else 0
+        if other and other != number:
+            raise SolutionError(
+                f"the horizon of {system.horizon} periods is too short to tell whether the solution is unique: "
+                f"the winding number is {number:+d}, and {other:+d} at {shorter}",
+                hint=f"Try --horizon {2 * system.horizon}.",
+            )
+        if number and not other:
+            warn(
+                "the determinacy verdict changes with the horizon, so a root lies very near one",
+                hint="Raise --horizon.",
+            )
+            settled = False
+        elif number:
+            names = listing([structure.unknowns[j] for j in columns], 10)
+            verdict = "the model is indeterminate, with many stable solutions" if number > 0 else "no stable solution"
+            hint = _MANY_SOLUTIONS if number > 0 else _NO_SOLUTION
+            raise SolutionError(
+                f"{verdict}: the winding number is {number:+d}, not 0, in the equations of {names}",
+                structure.equations[min(rows)].at,
+                hint,
+            )
+    return settled
+
+
+def wandering(system: SequenceSystem, paths: Array) -> Array:
+    """Which variables a unit root reaches: those that the system leaves free at z = 1, and whose responses persist."""
+    everything, units = list(range(system.count)), system.units[: system.count]
+    paths = paths[: system.count] / units[:, None, None]
+    dates = system.horizon // 2, 2 * system.horizon // 3
+    middle, late = (np.abs(paths[: system.count, date]).max(axis=1, initial=0.0) for date in dates)
+    persists = late > 1e-6 * np.abs(paths[: system.count]).max(axis=(1, 2), initial=0.0) + 1e-12
+    if not persists.any():
+        return persists
+    matrix = symbol(system, everything, everything, np.ones(1, complex), system.horizon)[0].real
+    matrix *= units / system.heights[:, None]
+    _, values, directions = np.linalg.svd(matrix)
+    free = np.linalg.norm(directions[values < 1e-12 * max(values[0], 1.0)], axis=0) > 1e-7
+    # Sums outside the core have no Jacobian, so what they feed is judged by whether its response levels off.
+    return persists & (free | (free.any() & (late > 0.9 * middle)))

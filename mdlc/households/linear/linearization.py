@@ -1,0 +1,264 @@
+"""The exact derivative of the backward step, at the stationary solution.
+
+At each grid point the households' equations, with a bound in place of each condition that does not hold, are solved
+for the changes in the variables. Those are linear in the changes of the tables at the corners of the lottery, and
+of the inputs.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mdlc.arrays import Array
+from mdlc.errors import SolutionError
+from mdlc.households.compile.description import indicator_name
+from mdlc.households.compile.expectations import table_name
+from mdlc.households.problem.block import Bindings
+from mdlc.households.problem.stationary import Stationary, at_points, indicator_tables
+from mdlc.symbolic import expressions as ex
+from mdlc.symbolic.expressions import Slot
+
+Entries = Sequence[tuple[int, Slot, Any]]
+TRANSFER: Slot = ("transfer", 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """Some quantities at each grid point: `through` is by quantity, term, corner and point, `direct` by quantity,
+    input and point. Of a term, what counts is its expectation; an input is one of `Linearization.inputs`."""
+
+    through: Array
+    direct: Array
+
+    def at(self, tables: Array, corners: Array, inputs: Array) -> Array:
+        return np.einsum("qkcn,kcn->qn", self.through, tables[:, corners]) + np.einsum("qjn,j->qn", self.direct, inputs)
+
+
+@dataclass(frozen=True, eq=False)
+class Linearization:
+    """`inputs` are the dated aggregates, and a lump-sum transfer. `moves` is by asset, corner and point."""
+
+    inputs: tuple[Slot, ...]
+    policies: Linear
+    terms: Linear
+    integrands: Linear
+    moves: Array
+
+
+def dense(entries: Entries, rows: int, columns: Sequence[Slot], size: int) -> Array:
+    """By row, column and grid point."""
+    place = {slot: j for j, slot in enumerate(columns)}
+    matrix = np.zeros((rows, len(columns), size))
+    for row, slot, value in entries:
+        if slot in place:
+            matrix[row, place[slot]] = value
+    return matrix
+
+
+def linearize(stationary: Stationary, holdings: Mapping[Slot, Any] | None = None) -> Linearization:
+    with np.errstate(all="ignore"):
+        return _Linearizer(stationary, holdings or {}).result()
+
+
+def expectation_bindings(stationary: Stationary) -> tuple[Bindings, Array, Array]:
+    """All that the equations read; the tables; and the derivative of each point's expectations in them, by corner."""
+    block, plan, lottery = stationary.block, stationary.block.plan, stationary.lottery
+    tables = stationary.backward.expected(stationary.complete, list(range(len(plan.terms))))
+    values, shares = {}, np.repeat(lottery.weights[None], len(tables), axis=0)
+    for k, table in enumerate(tables):
+        curvature = stationary.backward.curvature(k)
+        values[table_name(k), 0] = lottery.average(table ** (1 / curvature)) ** curvature
+        if curvature != 1:
+            shares[k] *= (values[table_name(k), 0] / table[lottery.corners]) ** (1 - 1 / curvature)
+    return (
+        stationary.bindings | block.state(stationary.space, 0, -1) | block.dated(stationary.complete, 0) | values,
+        tables,
+        shares,
+    )
+
+
+def budget_of(stationary: Stationary) -> tuple[int, str] | None:
+    """The row of the budget constraint, and the variable in it whose marginal utility households weigh."""
+    block, plan = stationary.block, stationary.block.plan
+    conditions = [set(ex.slots(plan.equations[plan.rows[name]])) for name in block.source.states]
+    for row, residual in enumerate(plan.equations):
+        slots = set(ex.slots(residual))
+        if row not in plan.rows.values() and all({(name, 0), (name, -1)} <= slots for name in block.source.states):
+            spent = [name for name in plan.core if (name, 0) in slots and name not in block.source.states]
+            spent.sort(
+                key=lambda name: (name not in ex.names(*plan.terms), not any((name, 0) in c for c in conditions))
+            )
+            if spent and block.is_linear(row, spent[0]):
+                return row, spent[0]
+    return None
+
+
+class _Linearizer:
+    def __init__(self, stationary: Stationary, holdings: Mapping[Slot, Any]) -> None:
+        self.stationary, self.block, self.plan, self.size = (
+            stationary,
+            stationary.block,
+            stationary.block.plan,
+            stationary.space.size,
+        )
+        self.inputs = (*(slot for slot in self.block.inputs if slot[1] is not None), TRANSFER)
+        self.today: list[Slot] = [(name, 0) for name in self.block.source.variables]
+        self.table_slots: list[Slot] = [(table_name(k), 0) for k in range(len(self.plan.terms))]
+        self.holdings = holdings
+        self.budget = budget_of(stationary)
+
+    def result(self) -> Linearization:
+        stationary, block = self.stationary, self.block
+        policies = self._policies()
+        tomorrow = stationary.bindings | block.state(stationary.space, 1, 0) | block.dated(stationary.complete, 1)
+        entries = block.slopes("term", tomorrow)
+        slopes = dense(entries, len(self.plan.terms), [(name, 1) for name, _ in self.today], self.size)
+        slopes[~np.isfinite(slopes)] = 0.0  # marginal utility at zero consumption stays infinite
+        terms = _composed(slopes, policies)
+        # An aggregate inside an expectation acts through that date's tables.
+        shifts = stationary.space.expectation(
+            np.nan_to_num(dense(entries, len(self.plan.terms), self.inputs, self.size), posinf=0, neginf=0)
+        )
+        if shifts.any():
+            policies = Linear(
+                policies.through,
+                policies.direct
+                + np.einsum("qkcn,kjcn->qjn", policies.through, shifts[:, :, stationary.lottery.corners]),
+            )
+            terms = _composed(slopes, policies)
+        moves = stationary.lottery.slopes * stationary.mass * ~self._at_kinks()[:, None]
+        return Linearization(self.inputs, policies, terms, self._integrands(policies), np.ascontiguousarray(moves))
+
+    def _at_kinks(self) -> Array:
+        stationary = self.stationary
+        return np.array(
+            [
+                np.isin(stationary.policies[row], kinks)
+                for row, kinks in zip(stationary.backward.asset_rows, stationary.space.kinks)
+            ]
+        )
+
+    def _equations(self, bindings: Bindings, unknowns: list[Slot]) -> tuple[Array, Array, Array]:
+        """The equations' derivatives in the unknowns, the expectations and the inputs."""
+        entries, count = list(self.block.slopes("equation", bindings | self.holdings)), len(self.plan.equations)
+        if self.budget:
+            entries += [
+                (row, TRANSFER, -value)
+                for row, slot, value in entries
+                if (row, slot) == (self.budget[0], (self.budget[1], 0))
+            ]
+        first, second, third = (
+            dense(entries, count, slots, self.size) for slots in (unknowns, self.table_slots, self.inputs)
+        )
+        return first, second, third
+
+    def _policies(self) -> Linear:
+        stationary, lottery = self.stationary, self.stationary.lottery
+        bindings, tables, shares = expectation_bindings(stationary)
+        by_variable, by_table, by_input = self._equations(bindings, self.today)
+        by_corner = by_table[:, :, None] * shares
+        for k, table in enumerate(tables):
+            curvature = stationary.backward.curvature(k)
+            value = bindings.values[table_name(k), 0]
+            slopes = curvature * value ** (1 - 1 / curvature) * lottery.gradient(table ** (1 / curvature))
+            by_variable[:, stationary.backward.asset_rows] += np.where(
+                by_table[:, k, None] != 0, by_table[:, k, None] * slopes, 0.0
+            )
+        if self.plan.origin:
+            self._interpolate_origin(tables, by_variable, by_corner, by_input)
+        self._impose_bounds(bindings, by_variable, by_corner, by_input)
+        count = len(self.today)
+        solved = self._solve(by_variable, np.concatenate([by_corner.reshape(count, -1, self.size), by_input], axis=1))
+        return Linear(
+            solved[:, : by_corner[0, ..., 0].size].reshape(by_corner.shape), solved[:, by_corner[0, ..., 0].size :]
+        )
+
+    def _interpolate_origin(self, tables: Array, by_variable: Array, by_corner: Array, by_input: Array) -> None:
+        """With an endogenous grid, the condition is that the origin, interpolated at the choice, is a(-1)."""
+        stationary, block, ordering = self.stationary, self.block, self.plan.origin
+        assert ordering is not None
+        lagged: Slot = (block.source.states[0], -1)
+        values: dict[Slot, Any] = {**dict(zip(self.table_slots, tables)), lagged: stationary.backward.origin}
+        bindings = stationary.bindings | block.state(stationary.space, 0, 0) | values
+        for step in ordering.steps:
+            bindings = bindings | {step.slot: bindings.evaluator()(step.value)}
+        unknowns = [*ordering.guessed, *(step.slot for step in ordering.steps)]
+        rows = [*ordering.checks, *(step.row for step in ordering.steps)]
+        matrix, in_tables, in_inputs = (part[rows] for part in self._equations(bindings, unknowns))
+        origin = self._solve(matrix, np.concatenate([in_tables, in_inputs], axis=1), _not_finite(tables))
+        corners = origin[unknowns.index(lagged)][:, stationary.lottery.corners] * stationary.lottery.weights
+        row = self.plan.rows[lagged[0]]
+        by_variable[row] = 0.0
+        by_variable[row, stationary.backward.asset_rows[0]] = stationary.lottery.gradient(stationary.backward.origin)[0]
+        by_corner[row], by_input[row] = corners[: len(tables)], corners[len(tables) :].sum(axis=1)
+
+    def _impose_bounds(self, bindings: Bindings, by_variable: Array, by_corner: Array, by_input: Array) -> None:
+        stationary, block, evaluate, at_kinks = self.stationary, self.block, bindings.evaluator(), self._at_kinks()
+        slopes = dense(block.slopes("bound", bindings), 2 * len(block.bounds), self.inputs, self.size)
+        for j, (name, row) in enumerate(self.plan.rows.items()):
+            column = self.today.index((name, 0))
+            values, (lower, upper) = stationary.policies[column], stationary.backward.bounds[:, j]
+            held = (values <= lower) | (values >= upper) | (at_kinks[j] if j < len(at_kinks) else False)
+            by_variable[row][:, held] = by_corner[row][..., held] = by_input[row][:, held] = 0.0
+            by_variable[row, column, held] = 1.0
+            for side, limit in enumerate(block.bounds[name][1:3] if name in block.bounds else ()):
+                if limit:
+                    binds = held & np.isclose(values, evaluate(limit), rtol=1e-7, atol=1e-9)
+                    by_input[row][:, binds] = -slopes[2 * list(block.bounds).index(name) + side][:, binds]
+
+    def _solve(self, matrix: Array, targets: Array, still: Array | None = None) -> Array:
+        """-matrix^-1 @ targets at each point. Points that are `still` do not move."""
+        matrix, targets = matrix.transpose(2, 0, 1).copy(), targets.transpose(2, 0, 1).copy()
+        # A variable in which an equation is infinitely steep stays where it is, as consumption does at zero.
+        points, rows = np.nonzero(np.isinf(matrix).any(axis=2))
+        steep = np.isinf(matrix[points, rows])
+        matrix[points, rows], targets[points, rows] = np.eye(matrix.shape[2])[steep.argmax(axis=1)], 0.0
+        undefined = ~(np.isfinite(matrix).all(axis=(1, 2)) & np.isfinite(targets).all(axis=(1, 2)))
+        still = _not_finite(self.stationary.backward.terms) if still is None else still
+        if (undefined & ~still).any():
+            where = self.stationary.backward.where(int(np.argmax(undefined & ~still)))
+            raise SolutionError(
+                f"the equations of the {self.block.name} have no finite derivative at {where}", self.block.source.at
+            )
+        matrix[undefined], targets[undefined] = np.eye(matrix.shape[1]), 0.0
+        heights = 1 / np.abs(matrix).max(axis=2, keepdims=True).clip(1e-300)
+        try:
+            solved = np.linalg.solve(matrix * heights, targets * heights)
+        except np.linalg.LinAlgError:  # a variable at zero under a power, such as hours at a wage of zero
+            solved = np.linalg.pinv(matrix * heights) @ (targets * heights)
+        return np.ascontiguousarray(-solved.transpose(1, 2, 0))
+
+    def _integrands(self, policies: Linear) -> Linear:
+        stationary, block = self.stationary, self.block
+        entries = block.slopes(
+            "integrand",
+            at_points(block, stationary.space, stationary.bindings, stationary.complete, stationary.lottery)
+            | self.holdings,
+        )
+        count, tables = (
+            len(block.description.integrands),
+            indicator_tables(block, stationary.space, stationary.bindings),
+        )
+        slopes = dense(entries, count, self.today, self.size)
+        by_indicator = dense(entries, count, [(indicator_name(k), 0) for k in range(len(tables))], self.size)
+        for k, table in enumerate(tables.values()):
+            slopes[:, stationary.backward.asset_rows] += (
+                by_indicator[:, k, None] * stationary.lottery.gradient(table) * ~self._at_kinks()
+            )
+        direct = dense(entries, count, self.inputs, self.size)
+        for part in (slopes, direct):
+            part[~np.isfinite(part) & (stationary.mass < 1e-14)] = 0.0
+        composed = _composed(slopes, policies)
+        return Linear(composed.through, composed.direct + direct)
+
+
+def _not_finite(rows: Array) -> Array:
+    return np.asarray(~np.isfinite(rows).all(axis=0))
+
+
+def _composed(slopes: Array, policies: Linear) -> Linear:
+    return Linear(
+        np.einsum("qmn,mkcn->qkcn", slopes, policies.through), np.einsum("qmn,mjn->qjn", slopes, policies.direct)
+    )

@@ -1,0 +1,1 @@
+"""The households at given prices: their policies and their distribution."""

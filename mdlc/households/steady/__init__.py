@@ -1,0 +1,1 @@
+"""The steady state of households, aggregates and targets together."""

@@ -1,0 +1,1 @@
+"""Evaluating the MATLAB that feeds a model. Nothing is ever run as Python."""

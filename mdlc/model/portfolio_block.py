@@ -1,0 +1,114 @@
+"""Reading the `portfolio` block."""
+
+from collections.abc import Sequence
+
+from mdlc.errors import ModelFileError, counted
+from mdlc.model.calibration_block import read_targets
+from mdlc.model.clauses import clauses, only_name
+from mdlc.model.equations import read_bounds
+from mdlc.model.resolver import Resolver
+from mdlc.model.structure import Bounds, Investor, Portfolio, Symbol
+from mdlc.model.symbols import require_options
+from mdlc.symbolic import expressions as ex
+from mdlc.syntax import tree
+from mdlc.syntax.tree import Apply, Clause, Expr, Name
+
+
+def _listed(line: Clause, option: str) -> tuple[Expr, ...]:
+    value = line.options[option].value if option in line.options else None
+    return value.args if isinstance(value, Apply) else ()
+
+
+def declare_household_holdings(blocks: Sequence[tree.Block], resolver: Resolver) -> None:
+    """A household's holding needs no declaration. If it has one, it is still no variable with an equation."""
+    table = resolver.table
+    for line in clauses(blocks, "investor"):
+        dimension = (
+            resolver.dimension_of(line.values[0]) or ({line.names[0].name} & table.dimensions.keys() or {""}).pop()
+        )
+        for holding in _listed(line, "holdings"):
+            if dimension and isinstance(holding, Name) and table.kind(holding.name) != "parameter":
+                declared = table.symbols.get(holding.name) or Symbol(holding.name, "", holding.at, dimension=dimension)
+                if declared.dimension == dimension:
+                    table.symbols[holding.name] = declared._replace(kind="holding")
+
+
+def read_portfolio(blocks: Sequence[tree.Block], resolver: Resolver) -> Portfolio:
+    at = blocks[0].at
+    returns = tuple(_known_today(resolver.resolve(r)) for line in clauses(blocks, "returns") for r in line.values)
+    lines = clauses(blocks, "investor")
+    if len(returns) < 2:
+        raise ModelFileError("a portfolio needs two returns or more", at, "List them: returns rH, rF;")
+    if len(lines) < 2:
+        hint = "The first takes the other side: investor foreign = u_f; investor home = u_h, holdings = (b);"
+        raise ModelFileError("a portfolio needs two investors or more", at, hint)
+    investors = tuple(_read_investor(line, len(returns) - 1 if i else 0, resolver) for i, line in enumerate(lines))
+    clearing = read_targets(clauses(blocks, "clearing"), resolver)
+    held = [name for investor in investors for name in investor.holdings] + [target.parameter for target in clearing]
+    for group, noun in ((held, "holding"), ([investor.name for investor in investors], "investor")):
+        if twice := next((name for name in group if group.count(name) > 1), None):
+            raise ModelFileError(f"the {noun} '{twice}' is listed twice", at, f"Give each {noun} its own name.")
+    if investors[0].dimension:
+        raise ModelFileError("the first investor cannot be a block of households", lines[0].at, "List another first.")
+    return Portfolio(returns, investors, _read_limits(blocks, investors, resolver), clearing, at)
+
+
+def _read_limits(blocks: Sequence[tree.Block], investors: Sequence[Investor], resolver: Resolver) -> dict[str, Bounds]:
+    dimensions = {name: investor.dimension for investor in investors for name in investor.holdings}
+    bounds: dict[str, Bounds] = {}
+    for condition in (value for line in clauses(blocks, "bounds") for value in line.values):
+        new = read_bounds(condition, set(dimensions), resolver.within(resolver.dimension_of(condition)), "holding")
+        old = bounds.get(new.name, Bounds(new.name, None, None, new.at))
+        if (old.lower and new.lower) or (old.upper and new.upper):
+            raise ModelFileError(f"'{new.name}' has this bound twice", new.at, "Remove one.")
+        if ex.names(*filter(None, (new.lower, new.upper))) & dimensions.keys():
+            raise ModelFileError("a bound cannot depend on a holding", new.at)
+        for side in filter(None, (new.lower, new.upper)):
+            _require_own(side, dimensions[new.name], resolver)
+        bounds[new.name] = new._replace(lower=new.lower or old.lower, upper=new.upper or old.upper)
+    return bounds
+
+
+def _require_own(expr: Expr, dimension: str, resolver: Resolver) -> None:
+    for node in ex.variables(expr):
+        symbol = resolver.table.symbols.get(node.name)
+        if symbol and symbol.dimension not in ("", dimension):
+            raise ModelFileError(
+                f"this holding is not one of the {symbol.dimension}, so it cannot depend on '{node.name}'", node.at
+            )
+
+
+def _read_investor(line: Clause, wanted: int, resolver: Resolver) -> Investor:
+    require_options(line.options, ("holdings", "where"), "an investor")
+    name, dimension = only_name(line).name, resolver.dimension_of(line.values[0])
+    holdings = _listed(line, "holdings")
+    if len(holdings) != wanted:
+        message = f"'{name}' has {counted(len(holdings), 'holding')}, and needs one for each return after the first"
+        if not wanted:
+            message = f"'{name}' is the first investor, who takes the other side and lists no holdings"
+        raise ModelFileError(message, line.at, "The form is: investor home = u, holdings = (b1, b2);")
+    held = []
+    for holding in holdings:
+        if not isinstance(holding, Name):
+            raise ModelFileError("a holding is the name of a parameter", holding.at)
+        if dimension and resolver.table.kind(holding.name) != "holding":
+            raise ModelFileError(
+                f"'{holding.name}' must differ across the {dimension}", holding.at, "Do not declare it."
+            )
+        held.append(resolver.table.require(holding.name, holding.at, "holding" if dimension else "parameter").name)
+    scope = resolver.within(dimension)
+    where = [scope.resolve(condition) for condition in _listed(line, "where")]
+    if where and not dimension:
+        raise ModelFileError("'where' picks households, and this investor has none", line.options["where"].at)
+    for condition in where:
+        _require_own(condition, dimension, resolver)
+    marginal_value = _known_today(scope.resolve(line.values[0]))
+    return Investor(name, marginal_value, tuple(held), line.at, dimension, ex.multiply(*where) if where else None)
+
+
+def _known_today(expr: Expr) -> Expr:
+    for node in ex.variables(expr):
+        if (node.shift or 0) > 0:
+            hint = "Use realised values, dated t. For an expectation, define a variable in the model."
+            raise ModelFileError("a return or a marginal value cannot have a lead", node.at, hint)
+    return expr

@@ -1,0 +1,1 @@
+"""What the Python interface returns: objects that print, export and draw themselves."""

@@ -1,0 +1,168 @@
+"""Several sets of responses in one table and figure: different models, or the parts of one response."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from mdlc.arrays import Array
+from mdlc.errors import UsageError
+from mdlc.report import plain, units
+from mdlc.report.figures import Line, Panel
+from mdlc.report.path_tables import Series, path_table
+from mdlc.report.solution_tables import long_name
+from mdlc.report.table import Table
+from mdlc.results.paths import Responses, panel_title
+from mdlc.results.result import Names, Records, Result, as_names, select
+
+
+def compare(responses: Mapping[str, Responses], variables: Names = None) -> "Comparison":
+    """Overlay responses, by label. By default it shows the variables that all of them have."""
+    if not responses:
+        raise UsageError("there are no responses to compare")
+    known = list(dict.fromkeys(name for one in responses.values() for name in one.variables))
+    common = [name for name in known if all(name in one.variables for one in responses.values())]
+    chosen = select(known, variables) if as_names(variables) else tuple(common)
+    if not chosen:
+        raise UsageError("these models have no variable in common", hint="Name the variables to show with --vars.")
+    return Comparison(dict(responses), chosen)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Result):
+    """`comparison["label"]` is one model's `Responses`."""
+
+    responses: Mapping[str, Responses]
+    variables: tuple[str, ...]
+    _index_columns = 3
+
+    def __getitem__(self, label: str) -> Responses:
+        return self.responses[label]
+
+    @property
+    def _shocks(self) -> list[str]:
+        return list(dict.fromkeys(shock for one in self.responses.values() for shock in one.shocks))
+
+    def _lines(self, shock: str, name: str) -> tuple[dict[str, Array], units.Unit]:
+        """Each model's path, in its usual unit if they all share that, and otherwise in levels."""
+        having = {label: one for label, one in self.responses.items() if shock in one.shocks and name in one.variables}
+        own = [one.units()[name] for one in having.values()]
+        if len({unit.short for unit in own}) != 1:
+            return {label: one[shock, name] for label, one in having.items()}, units.LEVEL
+        return {label: one.shown(shock)[name] for label, one in having.items()}, own[0]
+
+    def _about(self, name: str) -> str:
+        return next(panel_title(one.structure, name) for one in self.responses.values() if name in one.variables)
+
+    def _heading(self, shock: str) -> str:
+        headings = {one.heading(shock) for one in self.responses.values() if shock in one.shocks}
+        return headings.pop() if len(headings) == 1 else f"Responses to {shock}"
+
+    def tables(self, width: int = 100) -> list[Table]:
+        tables = []
+        for shock in self._shocks:
+            series, used = [], {}
+            for name in self.variables:
+                lines, used[name] = self._lines(shock, name)
+                series += [
+                    Series(name * (k == 0), label, used[name].short, path)
+                    for k, (label, path) in enumerate(lines.items())
+                ]
+            tables += [path_table(self._heading(shock), series, width, units.footnote(used))] if series else []
+        return tables
+
+    def _panels(self) -> tuple[list[Panel], str]:
+        panels = []
+        for shock in self._shocks:
+            for name in self.variables:
+                lines, unit = self._lines(shock, name)
+                title = self._about(name) + f", after {shock}" * (len(self._shocks) > 1)
+                panels += [
+                    Panel(title, unit.long, [Line(label, np.arange(len(path)), path) for label, path in lines.items()])
+                ] * bool(lines)
+        return panels, self._heading(self._shocks[0]) if len(self._shocks) == 1 else "Impulse responses"
+
+    def _content(self) -> dict[str, Any]:
+        def own(one: Responses) -> dict[str, Any]:
+            return one.select([name for name in self.variables if name in one.variables])._content()
+
+        return {"models": {label: own(one) for label, one in self.responses.items()}}
+
+    def _records(self) -> Records:
+        rows: list[list[Any]] = [
+            [
+                label,
+                shock,
+                t,
+                *(float(one[shock, name][t]) if name in one.variables else None for name in self.variables),
+            ]
+            for label, one in self.responses.items()
+            for shock in one.shocks
+            for t in range(one.values.shape[1])
+        ]
+        return ("model", "shock", "period", *self.variables), rows
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Decomposition(Result):
+    """`total` has the one variable's responses. `parts` is by shock and then by the aggregate that causes each part."""
+
+    total: Responses
+    parts: Mapping[str, Mapping[str, Array]]
+    _index_columns = 2
+
+    def select(self, units: str | None = None) -> Self:
+        return replace(self, total=self.total.select(None, units))
+
+    @property
+    def _name(self) -> str:
+        return self.total.variables[0]
+
+    def tables(self, width: int = 100) -> list[Table]:
+        unit, tables = self.total.units()[self._name], []
+        for shock, parts in self.parts.items():
+            series = [
+                Series(name, long_name(self.total.structure, name), unit.short, path * unit.factor)
+                for name, path in parts.items()
+            ]
+            series.append(
+                Series(
+                    "total",
+                    long_name(self.total.structure, self._name),
+                    unit.short,
+                    self.total.shown(shock)[self._name],
+                )
+            )
+            title = f"{self.total.heading(shock)}: {self._name} by what households face"
+            tables.append(path_table(title, series, width, units.footnote({self._name: unit})))
+        return tables
+
+    def _panels(self) -> tuple[list[Panel], str]:
+        unit, structure, periods = (
+            self.total.units()[self._name],
+            self.total.structure,
+            np.arange(self.total.values.shape[1]),
+        )
+        panels = []
+        for shock, parts in self.parts.items():
+            bars = [Line(panel_title(structure, name), periods, path * unit.factor) for name, path in parts.items()]
+            line = Line("Total", periods, self.total.shown(shock)[self._name])
+            panels.append(Panel(self.total.heading(shock), unit.long, [line], bars=bars))
+        return panels, f"{panel_title(structure, self._name)}, by what households face"
+
+    def _content(self) -> dict[str, Any]:
+        parts = {
+            shock: {self._name: {name: plain.numbers(path) for name, path in own.items()}}
+            for shock, own in self.parts.items()
+        }
+        return self.total._content() | {"decomposition": parts}
+
+    def _records(self) -> Records:
+        names = list(dict.fromkeys(name for parts in self.parts.values() for name in parts))
+        rows: list[list[Any]] = [
+            [shock, t, *(float(parts[name][t]) if name in parts else 0.0 for name in names), float(total)]
+            for shock, parts in self.parts.items()
+            for t, total in enumerate(self.total[shock, self._name])
+        ]
+        return ("shock", "period", *names, "total"), rows

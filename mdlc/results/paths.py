@@ -1,0 +1,201 @@
+"""Results that are paths over time."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from mdlc.arrays import Array
+from mdlc.errors import SolutionError, listing
+from mdlc.model.structure import Structure
+from mdlc.report import plain, units
+from mdlc.report.figures import Line, Panel
+from mdlc.report.path_tables import Series, path_table
+from mdlc.report.solution_tables import described, long_name, places
+from mdlc.report.table import Cell, Table, sparkline
+from mdlc.results.result import Names, Records, Result, select
+
+_ROUNDING = 1e-11  # relative to the largest movement
+
+
+def require_finite(values: Array, variables: Sequence[str], what: str) -> None:
+    if not np.isfinite(values).all():
+        names = [name for j, name in enumerate(variables) if not np.isfinite(values[..., j]).all()]
+        raise SolutionError(f"the {what} of {listing(names)} overflows", hint="Use a smaller shock, or fewer periods.")
+
+
+def panel_title(structure: Structure, name: str) -> str:
+    return long_name(structure, name) or name
+
+
+def noise_floors(values: Array, variables: Sequence[str], natural_units: Array) -> dict[str, float]:
+    """For each variable, along the last axis, the size below which a movement is rounding error."""
+    return dict(zip(variables, (_ROUNDING * natural_units * np.abs(values / natural_units).max(initial=0.0)).tolist()))
+
+
+def without_noise(values: Array, floor: float) -> Array:
+    """Rounding error, which a chart would magnify to full height, set to zero."""
+    return np.where(np.abs(values) > floor, values, 0.0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Responses(Result):
+    """Impulse responses. `values` is by shock, period and variable: level less steady state, with t = 0 the impact.
+
+    `responses["Y"]` is one variable's path if there is one shock, and `responses["eps", "Y"]` is so in any case.
+    """
+
+    shocks: tuple[str, ...]
+    variables: tuple[str, ...]
+    values: Array
+    sizes: Mapping[str, float]
+    steady_state: Mapping[str, float]
+    parameters: Mapping[str, float]
+    order: int
+    structure: Structure
+    unit_choice: str = "auto"
+    _floors: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # of rounding error, by shock and variable
+    _index_columns = 2
+
+    def __getitem__(self, key: str | tuple[str, str]) -> Array:
+        shock, name = key if isinstance(key, tuple) else (None, key)
+        picked = self.values[:, :, self.variables.index(select(self.variables, name)[0])]
+        if shock is None:
+            return picked[0] if len(self.shocks) == 1 else picked
+        return picked[self.shocks.index(select(self.shocks, shock, "shock")[0])]
+
+    def select(self, variables: Names = None, units: str | None = None) -> Self:
+        """These variables only. `units` is how tables and figures show them: "auto", "percent" or "level"."""
+        chosen = select(self.variables, variables)
+        values = self.values[:, :, places(self.variables, chosen)]
+        return replace(self, variables=chosen, values=values, unit_choice=units or self.unit_choice)
+
+    def units(self) -> dict[str, units.Unit]:
+        known = units.units_of(self.structure, self.steady_state, self.unit_choice)
+        return {name: known[name] for name in self.variables}
+
+    def shown(self, shock: str) -> dict[str, Array]:
+        """Each variable's path after one shock, in the unit that tables and figures use."""
+        values = self.values[self.shocks.index(shock)]
+        floors = self._floors.get(shock, {})
+        return {
+            name: without_noise(path, floors.get(name, 0.0)) * unit.factor
+            for path, (name, unit) in zip(values.T, self.units().items())
+        }
+
+    def heading(self, shock: str) -> str:
+        about = f" ({name})" if (name := long_name(self.structure, shock)) else ""
+        return f"Responses to {shock} = {self.sizes[shock]:.4g}{about}" + ", at second order" * (self.order > 1)
+
+    def tables(self, width: int = 100) -> list[Table]:
+        unit = self.units()
+        tables = []
+        for shock in self.shocks:
+            series = [
+                Series(n, long_name(self.structure, n), unit[n].short, path) for n, path in self.shown(shock).items()
+            ]
+            tables.append(
+                path_table(self.heading(shock), series, width, units.footnote(unit) * (shock == self.shocks[-1]))
+            )
+        return tables
+
+    def _panels(self) -> tuple[list[Panel], str]:
+        periods, paths = np.arange(self.values.shape[1]), {shock: self.shown(shock) for shock in self.shocks}
+        panels = [
+            Panel(
+                panel_title(self.structure, name),
+                unit.long,
+                [Line(shock, periods, paths[shock][name]) for shock in paths],
+            )
+            for name, unit in self.units().items()
+        ]
+        return panels, self.heading(self.shocks[0]) if len(self.shocks) == 1 else "Impulse responses"
+
+    def _content(self) -> dict[str, Any]:
+        return {
+            "order": self.order,
+            "parameters": plain.named(list(self.parameters.values()), list(self.parameters)),
+            "steady_state": {name: self.steady_state[name] for name in self.variables},
+            "shock_size": dict(self.sizes),
+            "irf": plain.named(self.values.transpose(0, 2, 1), self.shocks, self.variables),
+        }
+
+    def _records(self) -> Records:
+        rows: Iterable[list[Cell]] = (
+            [shock, t, *row] for shock, path in zip(self.shocks, self.values) for t, row in enumerate(path.tolist())
+        )
+        return ("shock", "period", *self.variables), rows
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Path(Result):
+    """A simulated or perfect-foresight path. `values` is in levels, by period (the first is period 1) and variable.
+
+    `path["k"]` is one variable's levels. `exogenous` holds the shocks' paths. `baseline` is the steady state, the
+    terminal values of a transition, or the mean of a Bellman model.
+    """
+
+    title: str
+    variables: tuple[str, ...]
+    values: Array
+    exogenous: Mapping[str, Array]
+    baseline: Mapping[str, float]
+    structure: Structure
+    details: Mapping[str, Any] = field(default_factory=dict)
+    is_random: bool = False
+    _floors: Mapping[str, float] = field(default_factory=dict)  # of rounding error, by variable
+
+    def __getitem__(self, name: str) -> Array:
+        select([*self.variables, *self.exogenous], name)
+        return self.values[:, self.variables.index(name)] if name in self.variables else self.exogenous[name]
+
+    def select(self, variables: Names = None) -> Self:
+        """These variables only. A shock may be among them."""
+        chosen = select([*self.variables, *self.exogenous], variables) if variables else self.variables
+        return replace(self, variables=chosen, values=np.column_stack([self[name] for name in chosen]))
+
+    def _moves(self, name: str) -> Array:
+        floor = max(self._floors.get(name, 0.0), _ROUNDING * np.abs(self[name]).max())
+        return without_noise(self[name] - self.baseline[name], floor)
+
+    def tables(self, width: int = 100) -> list[Table]:
+        if not self.is_random:
+            series = [
+                Series(
+                    name,
+                    long_name(self.structure, name),
+                    "",
+                    self._moves(name) + self.baseline[name],
+                    self.baseline[name],
+                )
+                for name in self.variables
+            ]
+            return [path_table(self.title, series, width, "Levels. --csv gives every period.", first_period=1)]
+        rows: dict[str, list[Cell]] = {}
+        for name in self.variables:
+            path = self[name]
+            summary = [float(statistic(path)) for statistic in (np.mean, np.std, np.min, np.max)]
+            rows[name] = [
+                *summary,
+                sparkline(self._moves(name)[:: max(1, len(path) // 16)].tolist(), 16 if width > 90 else 10),
+            ]
+        header = ["mean", "std. dev.", "min", "max", "path"]
+        return [described(self.structure, self.title, header, rows, "Levels. --csv gives every period.")]
+
+    def _panels(self) -> tuple[list[Panel], str]:
+        periods = np.arange(1, len(self.values) + 1)
+        panels = []
+        for name in self.variables:
+            base = self.baseline[name]
+            panels.append(
+                Panel(panel_title(self.structure, name), "level", [Line("", periods, self._moves(name) + base)], base)
+            )
+        return panels, self.title
+
+    def _content(self) -> dict[str, Any]:
+        exogenous = {name: plain.numbers(path) for name, path in self.exogenous.items()}
+        return {**self.details, "path": plain.named(self.values.T, self.variables), "exogenous": exogenous}
+
+    def _records(self) -> Records:
+        return ("period", *self.variables), ([t, *row] for t, row in enumerate(self.values.tolist(), 1))

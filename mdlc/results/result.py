@@ -1,0 +1,130 @@
+"""What every result can do: print itself, and turn into JSON, CSV, a data frame or a figure."""
+
+import os
+import shutil
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from mdlc import limits
+from mdlc.errors import Diagnostic, UsageError, printable, unknown_choice
+from mdlc.report import figures, plain
+from mdlc.report.table import Cell, Table, as_html, as_text, csv_line
+from mdlc.results.labelled import import_pandas
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+Names = str | Sequence[str] | None
+Records = tuple[Sequence[str], Iterable[Sequence[Cell]]]
+
+
+class Result(ABC):
+    _index_columns = 1
+
+    @abstractmethod
+    def tables(self, width: int = 100) -> Sequence[Table | str]:
+        """The tables that `print` shows, with lines of text between them."""
+
+    @abstractmethod
+    def _content(self) -> dict[str, Any]: ...
+
+    def _records(self) -> Records:
+        return ("key", "value"), plain.flattened(self._content())
+
+    def _panels(self) -> tuple[Sequence[figures.Panel], str]:
+        raise UsageError("this result has no figure")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints. Values are in the model's own units, and None where undefined."""
+        return {"schema": plain.SCHEMA, **self._content()}
+
+    def to_json(self) -> str:
+        return plain.as_json(self.to_dict())
+
+    def to_csv(self) -> str:
+        header, rows = self._records()
+        return csv_line(header) + "".join(map(csv_line, rows))
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The rows of `to_csv`, indexed by their labels."""
+        pandas = import_pandas()
+        header, rows = self._records()
+        frame = pandas.DataFrame(list(rows))
+        frame = frame.reindex(columns=range(len(header))).set_index(list(range(self._index_columns)))
+        frame.index.names, frame.columns = header[: self._index_columns], header[self._index_columns :]
+        return frame
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the figure, and save it if a path is given: .png, .pdf or .svg."""
+        if path is not None:
+            figures.require_figure_path(path)
+        figure = figures.draw(*self._panels())
+        if path is not None:
+            figures.save(figure, path)
+        return figure
+
+    def to_text(self, width: int | None = None) -> str:
+        return render(self.tables(width := width or text_width()), width)
+
+    def __str__(self) -> str:
+        return self.to_text().rstrip("\n")
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        return "".join(
+            f"<p>{escape(part)}</p>" if isinstance(part, str) else as_html(part) for part in self.tables(120)
+        )
+
+
+def text_width() -> int:
+    return max(40, shutil.get_terminal_size((120, 24)).columns)
+
+
+def render(parts: Sequence[Table | str], width: int) -> str:
+    texts = [
+        "\n".join(textwrap.fill(printable(line), width) for line in part.split("\n"))
+        if isinstance(part, str)
+        else as_text(part, width)
+        for part in parts
+    ]
+    return "\n\n".join(texts) + "\n" * bool(texts)
+
+
+def as_names(names: Names) -> tuple[str, ...]:
+    """Names given as a sequence, or in one string with commas or spaces."""
+    parts = [names] if isinstance(names, str) else names or ()
+    return tuple(dict.fromkeys(name for part in parts for name in part.replace(",", " ").split()))
+
+
+def select(known: Sequence[str], names: Names, kind: str = "variable") -> tuple[str, ...]:
+    chosen = as_names(names)
+    for name in chosen:
+        if name not in known:
+            raise unknown_choice(kind, name, known)
+    return chosen or tuple(known)
+
+
+def require_sample(periods: int, seed: int, drop: int) -> None:
+    require_count("the number of periods", periods, limits.PERIODS)
+    require_count("the number of periods to drop", drop, limits.PERIODS, least=0)
+    require_count("the seed", seed, 2**128, least=0)
+
+
+def require_count(name: str, value: int, most: int, least: int = 1) -> None:
+    if not hasattr(value, "__index__") or value < least:
+        raise UsageError(f"{name} must be a whole number, {least} or more")
+    if value > most:
+        raise UsageError(f"{name} is past the limit of {most:,}")
+
+
+def as_plain(found: Diagnostic) -> dict[str, Any]:
+    place = found.location
+    where = (place.path, place.line, place.column, place.column + place.width) if place else (None,) * 4
+    texts = {"severity": found.severity, "message": found.message, "hint": found.hint}
+    return texts | dict(zip(("file", "line", "column", "end_column"), where))

@@ -1,0 +1,277 @@
+"""A solved model."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from mdlc import limits
+from mdlc.analysis import impulses
+from mdlc.analysis.dynamics import Perturbation
+from mdlc.analysis.equilibrium import Equilibrium
+from mdlc.errors import UsageError, counted
+from mdlc.model.structure import Structure
+from mdlc.report import figures, plain, solution_tables, units
+from mdlc.report.table import Table
+from mdlc.results.moments import Moments
+from mdlc.results.paths import Path, Responses, noise_floors, require_finite
+from mdlc.results.result import Names, Result, as_names, require_count, require_sample, select
+
+if TYPE_CHECKING:
+    from mdlc.results.comparison import Decomposition
+    from mdlc.results.welfare import Welfare
+    from mdlc.solvers.portfolio.zero_order import PortfolioSolution
+
+LAGS = 5
+# Tables larger than this are printed only for the variables asked for.
+_MOST_RULE_CELLS = 800
+_MOST_CORRELATED = 10
+Sections = dict[str, Callable[[], Any]]
+
+
+def require_smoothing(hp_filter: float | None) -> None:
+    if hp_filter is not None and not (math.isfinite(hp_filter) and (hp_filter == 0 or 1e-3 <= hp_filter <= 1e10)):
+        raise UsageError("the HP filter's lambda must lie between 0.001 and 1e10, such as 1600 for quarterly data")
+
+
+def require_room(structure: Structure, numbers: float, what: str) -> None:
+    limits.require_memory(150.0 * numbers, what, structure.source, "Ask for fewer periods.")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Result):
+    """What `Model.solve` gives. `chosen` and `hp_filter` only decide what it prints and exports."""
+
+    equilibrium: Equilibrium
+    chosen: tuple[str, ...] = ()
+    hp_filter: float | None = None
+    unit_choice: str = "auto"
+
+    LEVELS: ClassVar[str] = "steady_state"  # where `to_dict` has the number that a bare variable's name stands for
+
+    @property
+    def structure(self) -> Structure:
+        return self.equilibrium.structure
+
+    @property
+    def order(self) -> int:
+        return self.equilibrium.order
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.chosen or self.structure.variables
+
+    @cached_property
+    def steady_state(self) -> dict[str, float]:
+        return {name: self.equilibrium.steady.by_name[name] + 0.0 for name in self.structure.variables}
+
+    @cached_property
+    def parameters(self) -> dict[str, float]:
+        """After calibration and portfolio choice. NaN for one that has no value, and that nothing needs."""
+        return dict(zip(self.structure.parameters, self.equilibrium.steady.parameters.tolist()))
+
+    @property
+    def portfolio(self) -> "PortfolioSolution | None":
+        """`holdings`, `unconstrained` and `status` are by holding; `by_shock` and `variance_shares` explain them."""
+        return self.equilibrium.portfolio
+
+    def select(self, variables: Names = None, hp_filter: float | None = None, units: str | None = None) -> Self:
+        """The same solution, showing these variables, these moments and these units."""
+        require_smoothing(hp_filter)
+        chosen = select(self.structure.variables, variables) if variables else self.chosen
+        return replace(
+            self, chosen=chosen, hp_filter=hp_filter or self.hp_filter, unit_choice=units or self.unit_choice
+        )
+
+    def moments(self, hp_filter: float | None = None, lags: int = LAGS) -> Moments:
+        """Theoretical moments. At order 2 the mean is that of the pruned system; the rest is first order."""
+        require_smoothing(hp_filter)
+        require_count("the number of lags", lags, limits.SHIFT)
+        arrays = self.equilibrium.dynamics.moments(hp_filter or self.hp_filter, lags)
+        return Moments(arrays, self.variables, self.structure)
+
+    @cached_property
+    def _moments(self) -> Moments:
+        return self.moments()
+
+    def irf(self, shock: Names = None, size: float | None = None, periods: int = 40) -> Responses:
+        """Responses to one standard deviation of each shock named, or of every shock; or to an innovation of `size`."""
+        require_count("the number of periods", periods, limits.PERIODS)
+        structure = self.structure
+        shocks, innovations = impulses.impulses(self.equilibrium.steady.model_values, as_names(shock), size)
+        require_room(structure, len(shocks) * periods * len(structure.variables), "these responses")
+        with np.errstate(all="ignore"):
+            values = self.equilibrium.dynamics.responses(innovations, periods)
+        require_finite(values, structure.variables, "response")
+        sizes = {name: float(row[structure.shocks.index(name)]) for name, row in zip(shocks, innovations)}
+        names, units = structure.variables, self.equilibrium.dynamics.units
+        floors = {shock: noise_floors(paths, names, units) for shock, paths in zip(shocks, values)}
+        responses = Responses(
+            shocks, names, values, sizes, self.steady_state, self.parameters, self.order, structure, _floors=floors
+        )
+        return responses.select(self.chosen, self.unit_choice)
+
+    def simulate(self, periods: int = 200, seed: int = 0, drop: int = 0) -> Path:
+        """A random path that starts from the steady state `drop` periods earlier. It is pruned at order 2."""
+        require_sample(periods, seed, drop)
+        structure, steady = self.structure, self.equilibrium.steady
+        require_room(structure, (periods + drop) * len(structure.levels), "this simulation")
+        innovations = impulses.draw_innovations(steady.model_values, periods + drop, seed)
+        with np.errstate(all="ignore"):
+            values = self.equilibrium.dynamics.simulate(innovations)[drop:] + steady.levels[: len(structure.variables)]
+        require_finite(values, structure.variables, "path")
+        exogenous = {name: steady.by_name[name] + innovations[drop:, k] for k, name in enumerate(structure.shocks)}
+        title = f"Simulation of {counted(periods, 'period')}, seed {seed}" + ", at second order" * (self.order > 1)
+        details = {"order": self.order, "seed": seed, "steady_state": self.steady_state}
+        floors = noise_floors(values, structure.variables, self.equilibrium.dynamics.units)
+        path = Path(title, structure.variables, values, exogenous, steady.by_name, structure, details, True, floors)
+        return path.select(self.chosen)
+
+    def decompose(
+        self, variable: str, shock: Names = None, size: float | None = None, periods: int = 40
+    ) -> "Decomposition":
+        """The response of a sum over households, split by the aggregates that they face."""
+        raise UsageError("only a sum over heterogeneous households can be decomposed, and this model has none")
+
+    def welfare(self, shock: Names = None, size: float | None = None) -> "Welfare":
+        """Consumption-equivalent gains, overall and by group: after each of these shocks, and under recurring ones."""
+        from mdlc.results.welfare import Welfare
+
+        return Welfare(self.equilibrium, as_names(shock), size)
+
+    @property
+    def decision_rule(self) -> dict[str, dict[str, float]]:
+        """Each variable's first-order coefficients on the lagged states and the shocks, such as "k(-1)" and "eps"."""
+        dynamics = self.perturbation()
+        coefficients = np.hstack([dynamics.rule.transition, dynamics.rule.impact])[self._picked]
+        return plain.named(coefficients, self.variables, solution_tables.rule_inputs(dynamics))
+
+    @property
+    def risk_correction(self) -> dict[str, float]:
+        """The constant of the second-order rule, less the steady state. It is zero at order 1."""
+        second = self.perturbation().second
+        return plain.named(second.risk[self._picked] if second else np.zeros(len(self._picked)), self.variables)
+
+    def perturbation(self) -> Perturbation:
+        if (rules := self.equilibrium.dynamics.perturbation) is None:
+            raise UsageError("a model with households has impulse responses and Jacobians, but no decision rule")
+        return rules
+
+    @property
+    def _picked(self) -> list[int]:
+        return solution_tables.places(self.structure.variables, self.variables)
+
+    def _every_response(self, periods: int, asked: Sequence[str]) -> dict[str, Any]:
+        """A shock that is asked for by name has a response of zero where it has no variance."""
+        variances = dict(zip(self.structure.shocks, np.diag(self.equilibrium.steady.model_values.covariance)))
+        named = {path.split(".")[1] for path in asked if path.startswith("irf.")}
+        still = [name for name, variance in variances.items() if name in named and not variance]
+        found = self.irf(still, 0.0, periods)._content()["irf"] if still else {}
+        return found | (self.irf(periods=periods)._content()["irf"] if any(variances.values()) or not still else {})
+
+    def sections(self, asked: Sequence[str] = ()) -> Sections:
+        """The keys of `to_dict`, each with the function that computes it.
+
+        A sweep gives the dotted paths that it has `asked` for. They may reach into "irf" and "welfare" too.
+        """
+        names = self.variables
+        sections: Sections = {
+            "order": lambda: self.order,
+            "parameters": lambda: plain.named(self.equilibrium.steady.parameters, self.structure.parameters),
+            "steady_state": lambda: {name: self.steady_state[name] for name in names},
+            "moments": lambda: self._moments._content(),
+            "variance_decomposition": lambda: plain.named(
+                self._moments.arrays.variance_decomposition[self._picked], names, self.structure.shocks
+            ),
+        }
+        if self.portfolio:
+            brief = ("portfolio.holdings", "portfolio.unconstrained", "portfolio.status")
+            explained = not asked or any(path.startswith("portfolio") and not path.startswith(brief) for path in asked)
+            sections["portfolio"] = lambda: self._portfolio_content(explained)
+        if asked:
+            dates = [int(date) for path in asked if path.startswith("irf.") and (date := path.split(".")[-1]).isdigit()]
+            sections["irf"] = lambda: self._every_response(max([40, *(date + 1 for date in dates)]), asked)
+            sections["welfare"] = lambda: self.welfare().content_for(asked)
+        return sections | self._method_sections()
+
+    def _method_sections(self) -> Sections:
+        dynamics = self.perturbation()
+        sections: Sections = {"determinacy": self._determinacy, "decision_rule": lambda: self.decision_rule}
+        if dynamics.second:
+            curvature, inputs = dynamics.second.curvature, solution_tables.rule_inputs(dynamics)
+            sections["risk_correction"] = lambda: self.risk_correction
+            if self.chosen or curvature.size <= 20_000:
+                sections["curvature"] = lambda: plain.named(curvature[self._picked], self.variables, inputs, inputs)
+        return sections
+
+    def _determinacy(self) -> dict[str, Any]:
+        rule = self.perturbation().first.rule
+        moduli = np.abs(rule.stable_roots)
+        return {
+            "unique": True,
+            "states": len(rule.timing.states),
+            "forward_looking": len(rule.timing.forward),
+            "unit_roots": int((moduli > 1 - 1e-6).sum()),
+            "largest_stable_root": float(moduli.max(initial=0.0)),
+        }
+
+    def _portfolio_content(self, explained: bool) -> dict[str, Any]:
+        solution, shocks = self.portfolio, self.structure.shocks
+        assert solution is not None
+        content = {
+            "holdings": plain.named(list(solution.holdings.values()), list(solution.holdings)),
+            "unconstrained": plain.named(list(solution.unconstrained.values()), list(solution.unconstrained)),
+            "status": solution.status,
+        }
+        if explained:
+            content["by_shock"] = {name: plain.named(values, shocks) for name, values in solution.by_shock.items()}
+            content["variance_shares"] = {name: plain.named(v, shocks) for name, v in solution.variance_shares.items()}
+        return content
+
+    def _content(self) -> dict[str, Any]:
+        return {key: compute() for key, compute in self.sections().items()}
+
+    def verdict(self) -> str:
+        """One line on existence and uniqueness."""
+        facts = self._determinacy()
+        roots = f"{counted(facts['forward_looking'], 'unstable root')} for as many forward-looking variables"
+        slowest = f"The largest stable root is {facts['largest_stable_root']:.4f}."
+        if facts["unit_roots"]:
+            slowest = f"It has {counted(facts['unit_roots'], 'unit root')}."
+        return f"The solution is unique and stable: {roots}. {slowest}"
+
+    def tables(self, width: int = 100) -> Sequence[Table | str]:
+        structure, steady, names, moments = (
+            self.structure,
+            self.equilibrium.steady,
+            self.variables,
+            self._moments.arrays,
+        )
+        size = f"{counted(len(structure.variables), 'variable')}, {counted(len(structure.shocks), 'shock')}"
+        parts: list[Table | str] = [
+            f"{os.path.basename(structure.source.path)}: {size}, order {self.order}.\n{self.verdict()}"
+        ]
+        parts += solution_tables.calibration_table(steady)
+        parts += solution_tables.portfolio_tables(self.portfolio, structure) if self.portfolio else []
+        shown_in = units.units_of(structure, self.steady_state, self.unit_choice)
+        parts.append(solution_tables.overview_table(steady, moments, shown_in, names, self.order > 1))
+        if np.count_nonzero(np.diag(steady.model_values.covariance)) > 1:
+            parts += solution_tables.decomposition_table(
+                "Variance decomposition", moments.variance_decomposition, moments, names
+            )
+        if len(names) > 1 and (self.chosen or len(names) <= _MOST_CORRELATED):
+            parts.append(solution_tables.correlation_table(moments, names))
+        return parts + self._method_tables()
+
+    def _method_tables(self) -> list[Table | str]:
+        dynamics = self.perturbation()
+        if self.chosen or len(self.variables) * len(solution_tables.rule_inputs(dynamics)) <= _MOST_RULE_CELLS:
+            return [solution_tables.rule_table(dynamics, self.variables)]
+        return ["Choose variables with --vars to see their correlations and decision rules."]
+
+    def _panels(self) -> tuple[Sequence[figures.Panel], str]:
+        return self.irf()._panels()

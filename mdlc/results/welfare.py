@@ -1,0 +1,121 @@
+"""Welfare as a result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mdlc import limits
+from mdlc.analysis import impulses
+from mdlc.analysis.equilibrium import Equilibrium
+from mdlc.analysis.equilibrium import Gains as GainsByGroup
+from mdlc.errors import ModelFileError, note
+from mdlc.report import plain
+from mdlc.report.figures import Line, Panel
+from mdlc.report.table import Cell, Table
+from mdlc.results.result import Records, Result
+
+_PORTFOLIO = (
+    "Gains start from the optimal holdings, swapped at riskless prices. "
+    "They leave out the premium that investors would pay each other to get there."
+)
+Gains = dict[str, float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Welfare(Result):
+    """Gains by group, as fractions of consumption in every period. The group "all" is everybody."""
+
+    equilibrium: Equilibrium
+    shocks: tuple[str, ...]
+    size: float | None
+
+    def __post_init__(self) -> None:
+        if self.equilibrium.structure.welfare is None:
+            hint = "Add V = utility + beta*V(+1); to the model, and the block: welfare; value V; consumption c; end;"
+            raise ModelFileError("the file has no welfare block", self.equilibrium.structure.source, hint)
+
+    @cached_property
+    def _analysis(self) -> GainsByGroup:
+        if self.equilibrium.structure.portfolio:
+            note("welfare starts from the optimal holdings, swapped at riskless prices")
+        with limits.deep_recursion(), np.errstate(all="ignore"):
+            return self.equilibrium.method.gains(self.equilibrium)
+
+    def _by_group(self, values: Any) -> Gains:
+        return dict(zip(self._analysis.groups, values.tolist()))
+
+    @property
+    def shares(self) -> Gains:
+        """Each group's share of the population."""
+        return self._by_group(self._analysis.shares)
+
+    @cached_property
+    def after_shock(self) -> dict[str, Gains]:
+        """By shock: the gain, to first order, of those whom it finds in the steady state."""
+        names, innovations = impulses.impulses(self.equilibrium.steady.model_values, self.shocks, self.size)
+        return {name: self._by_group(self._analysis.after(impulse)) for name, impulse in zip(names, innovations)}
+
+    @cached_property
+    def recurring(self) -> Gains:
+        """The gain, to second order, from all shocks striking in every period after this one, rather than none."""
+        with np.errstate(all="ignore"):
+            return self._by_group(self._analysis.recurring())
+
+    @cached_property
+    def unconditional(self) -> Gains:
+        """The same, averaged over the long-run distribution of the aggregate state. Not for households."""
+        gains = self._analysis.unconditional()
+        return {} if gains is None else self._by_group(gains)
+
+    def content_for(self, asked: Sequence[str] = ("welfare",)) -> dict[str, Any]:
+        """The "welfare" key of `to_dict`, computed as far as these dotted paths need it."""
+
+        def plainly(gains: Gains) -> dict[str, Any]:
+            return plain.named(list(gains.values()), list(gains))
+
+        sections = {
+            "shares": lambda: plainly(self.shares),
+            "after_shock": lambda: {name: plainly(gains) for name, gains in self.after_shock.items()},
+            "recurring": lambda: plainly(self.recurring),
+            "unconditional": lambda: plainly(self.unconditional),
+        }
+        keys = {(*path.split("."), "")[1] for path in asked if path.startswith("welfare")}
+        return {key: compute() for key, compute in sections.items() if key in keys or keys - sections.keys()}
+
+    def _content(self) -> dict[str, Any]:
+        return {"welfare": self.content_for()}
+
+    def _columns(self) -> dict[str, Gains]:
+        columns = {f"after {name}": gains for name, gains in self.after_shock.items()} | {"recurring": self.recurring}
+        return columns | ({"unconditional": self.unconditional} if self.unconditional else {})
+
+    def _records(self) -> Records:
+        columns = self._columns()
+        rows: list[list[Cell]] = [
+            [group, share, *(gains[group] for gains in columns.values())] for group, share in self.shares.items()
+        ]
+        return ("group", "share", *columns), rows
+
+    def tables(self, width: int = 100) -> list[Table]:
+        header, rows = self._records()
+        body: list[list[Cell]] = [[group, *(100 * float(value or 0) for value in values)] for group, *values in rows]
+        footnote = f"After a shock: first order, from the steady state. {self._analysis.footnote}"
+        if self.equilibrium.structure.portfolio:
+            footnote += f" {_PORTFOLIO}"
+        return [
+            Table(
+                "Welfare gains, in per cent of consumption", ["", "% of people", *header[2:]], body, footnote=footnote
+            )
+        ]
+
+    def _panels(self) -> tuple[list[Panel], str]:
+        groups = tuple(self.shares)
+        panels = []
+        for name, gains in self._columns().items():
+            title = name[0].upper() + name[1:]
+            bars = [Line("", np.arange(len(groups)), 100 * np.array(list(gains.values())))]
+            panels.append(Panel(title, "% of consumption", [], x_label="", bars=bars, categories=groups))
+        return panels, "Welfare gains"

@@ -1,0 +1,1 @@
+"""Following a file's statements, to learn the values that it gives its model."""

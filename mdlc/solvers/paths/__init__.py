@@ -1,0 +1,1 @@
+"""Nonlinear perfect-foresight paths."""

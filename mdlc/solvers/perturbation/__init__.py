@@ -1,0 +1,1 @@
+"""Decision rules around the steady state, at orders 1 and 2."""

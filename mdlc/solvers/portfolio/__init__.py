@@ -1,0 +1,1 @@
+"""Optimal portfolios of representative investors."""

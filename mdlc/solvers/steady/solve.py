@@ -1,0 +1,208 @@
+"""The steady state, with calibration targets."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from mdlc import limits
+from mdlc.arrays import Array
+from mdlc.codegen.compiled import CompiledModel
+from mdlc.errors import ModelFileError, SolutionError, listing, warn
+from mdlc.matlab.evaluator import Undefined
+from mdlc.model.options import switch
+from mdlc.numerics.newton import Attempt, Slopes, newton, newton_step
+from mdlc.numerics.rank import least_step, undetermined
+from mdlc.numerics.verifier import EXACT, TOLERANCE, relative_errors
+from mdlc.script import side_effects
+from mdlc.script.closed_form import require_values
+from mdlc.script.follow import with_trial_values
+from mdlc.script.values import ModelValues
+from mdlc.solvers.steady import diagnosis
+from mdlc.solvers.steady.system import StaticSystem, SteadyState, static_slopes
+
+# Dynare accepts a steady state whose residuals are this small, so files have closed forms with rounded numbers.
+DYNARE_TOLERANCE = 1e-5
+_NOTICEABLE = 1e-4  # relative to an equation's terms
+_ROUNDED = 1e-2  # the most that rounding explains of a value's distance from the steady state, relative to it
+_ROUNDED_ZERO = 1e-4  # the same for a value given as zero, in its own units
+_MOVED = 1e-6  # a relative distance from the start
+
+
+def solve_steady_state(
+    compiled: CompiledModel, model_values: ModelValues, guess: Mapping[str, float] | None = None
+) -> SteadyState:
+    """Targets apply before `endval` only.
+
+    `guess` is a nearby solution to start from. It is dropped if it does not help, or if the answer would depend on it.
+    """
+    with limits.deep_recursion(), np.errstate(all="ignore"):
+        problem = StaticSystem(compiled, model_values, calibrate=model_values.initial is None)
+        if switch(model_values.options, "nocheck") or not (guess or {}).keys() & set(problem.names):
+            guess = None
+        start, given = problem.start(guess or {})
+        require_inputs(problem, start)
+        if not (problem.calibrated or guess) and _given_in_full(problem, start):
+            return problem.state(start)
+        if guess:
+            attempt = newton(problem.system, start)
+            if attempt.is_root and _is_isolated(problem, attempt.point):
+                return problem.state(attempt.point)
+            return solve_steady_state(compiled, model_values)
+        attempt = _search(problem, start, given)
+        if not attempt.converged:
+            return _accept_roughly(problem, start, attempt)
+        _require_determined(problem, attempt.point, start)
+        return problem.state(attempt.point)
+
+
+def require_inputs(problem: StaticSystem, start: Array) -> None:
+    """Raise unless every value that the steady state needs could be evaluated."""
+    structure = problem.compiled.structure
+    problem.model_values.require_clear("all")
+    _check_companion(problem.model_values)
+    for name in problem.calibrated:
+        if any(line.target == name for line in structure.closed_form):
+            at = next(target.equation.at for target in structure.targets if target.parameter == name)
+            raise ModelFileError(f"'{name}' has a target, but steady_state_model sets it too", at, "Keep one of them.")
+    for name in (*problem.free, *structure.exogenous):
+        if isinstance(value := problem.model_values.levels.get(name), Undefined):
+            if not value.numeric or name in structure.exogenous:
+                raise value.error(f"The value of '{name}' needs it.")
+            warn(f"{value.message}; '{name}' starts without a value", value.at)
+    model_values = with_trial_values(
+        problem.model_values, dict(zip(problem.calibrated, start[len(problem.free) :].tolist()))
+    )
+    values = (
+        problem.closed_form(model_values, start) if problem.calibrated or not _all_defined(problem, start) else None
+    )
+    try:
+        if values is not None:
+            require_values(structure, values, model_values.workspace)
+    except SolutionError:
+        if not problem.depends_on_unknowns:
+            raise
+
+
+def _all_defined(problem: StaticSystem, start: Array) -> bool:
+    state, needed = problem.state(start), problem.compiled.structure.needed_parameters
+    return bool(np.isfinite(state.levels).all()) and all(
+        type(state.model_values.parameters.get(name)) is float for name in needed
+    )
+
+
+def _companion(model_values: ModelValues) -> Path | None:
+    files = model_values.structure.neighbours
+    return None if model_values.structure.closed_form else files.path(files.steady_state_file)
+
+
+def _check_companion(model_values: ModelValues) -> None:
+    if path := _companion(model_values):
+        if line := side_effects.parameter_write(model_values.structure.neighbours, path.stem):
+            hint = "mdlc runs no MATLAB. Move its formulas to steady_state_model, or its targets to calibration."
+            raise ModelFileError(f"the steady-state file {path.name} sets parameters", line, hint)
+        warn(f"mdlc cannot run {path.name}, and solves for the steady state itself")
+
+
+def _given_in_full(problem: StaticSystem, start: Array) -> bool:
+    """Whether the file's own values are the steady state. A closed form that leaves nothing open must be."""
+    compiled, state = problem.compiled, problem.state(start)
+    structure = compiled.structure
+    if not structure.closed_form:
+        return False
+    residuals = problem.residuals(start)
+    terms = compiled.terms(state.levels[compiled.layout.level], state.parameters)[problem.rows]
+    if (np.abs(residuals) <= EXACT * terms).all():  # this spares the derivatives
+        return True
+    slopes = static_slopes(compiled, state)
+    fails = relative_errors(residuals, slopes.sizes[problem.rows]) > TOLERANCE
+    nocheck = switch(problem.model_values.options, "nocheck")
+    if set(problem.free) & set(structure.variables + structure.sums) and not nocheck:
+        return not fails.any()
+
+    # Dynare's tolerance means little for an equation with small terms, so that is scaled up to one first.
+    heights = np.minimum(slopes.heights[problem.rows], 1.0)
+    doubtful = fails & ~(np.abs(residuals) <= DYNARE_TOLERANCE * heights)
+    wrong = fails & ~(np.abs(residuals) <= DYNARE_TOLERANCE)
+    if doubtful.any() and not nocheck and (wrong.any() or not _is_rounded(problem, start)):
+        raise diagnosis.wrong_closed_form(problem, start, doubtful)
+    if doubtful.any():
+        table = diagnosis.residual_lines(problem, start, doubtful)
+        warn("\n".join(["steady_state_model leaves residuals in these equations:", *table]))
+    return True
+
+
+def _is_rounded(problem: StaticSystem, point: Array) -> bool:
+    """Whether the residuals are no more than rounded numbers leave: Newton's step would move no variable far."""
+    state, count = problem.state(point), len(problem.compiled.structure.unknowns)
+    jacobian, sizes, heights = (part[problem.rows] for part in static_slopes(problem.compiled, state))
+    if not np.isfinite(jacobian).all():
+        return False
+    step = newton_step(Slopes(jacobian[:, :count], sizes, heights), problem.residuals(point))[0]
+    levels = np.abs(state.levels[:count])
+    return bool((np.abs(step) <= np.where(levels > 0, _ROUNDED * levels, _ROUNDED_ZERO)).all())
+
+
+def _search(problem: StaticSystem, start: Array, given: Array) -> Attempt:
+    """Newton's method from the start comes first, so that the start chooses among several roots."""
+    first = newton(problem.system, start)
+    if first.is_root and not ((first.point < 0) & (start >= 0)).any():
+        return first
+    from mdlc.numerics.root_search import find_root
+    from mdlc.solvers.steady.form import form_of
+
+    form = form_of(problem)
+    if problem.calibrated and problem.free and not first.is_root:
+        # The steady state at the parameters' starting values is often the better start.
+        count = len(problem.free)
+        trial = with_trial_values(problem.model_values, dict(zip(problem.calibrated, start[count:].tolist())))
+        fixed = StaticSystem(problem.compiled, trial, calibrate=False)
+        plain = find_root(fixed.system, form_of(fixed), start[:count], given[:count])
+        if plain.converged:
+            attempt = find_root(problem.system, form, np.append(plain.point, start[count:]), np.ones_like(given))
+            if attempt.converged:
+                return attempt
+    return find_root(problem.system, form, start, given, first)
+
+
+def _accept_roughly(problem: StaticSystem, start: Array, attempt: Attempt) -> SteadyState:
+    """Rounded numbers can leave a model with a unit root no exact steady state. Dynare takes the file's, if close."""
+    residuals = problem.residuals(start)
+    errors = relative_errors(residuals, problem.linearize(start).heights)
+    is_close = ((np.abs(residuals) <= DYNARE_TOLERANCE) & (errors <= _NOTICEABLE)).all()
+    if problem.calibrated or not is_close or not _is_rounded(problem, start):
+        error = diagnosis.no_steady_state(problem, attempt, start)
+        if path := _companion(problem.model_values):
+            message = f"mdlc cannot run {path.name}, and without it {error.diagnostics[0].message}"
+            raise ModelFileError(message, problem.compiled.structure.source, "Move its formulas to steady_state_model.")
+        raise error
+    table = diagnosis.residual_lines(problem, start, errors > TOLERANCE)
+    warn("\n".join(["no exact steady state was found; the file's values leave only these residuals:", *table]))
+    return problem.state(start)
+
+
+def _is_isolated(problem: StaticSystem, point: Array) -> bool:
+    slopes = problem.linearize(point)
+    return not np.isfinite(slopes.jacobian).all() or least_step(slopes.weighted, slopes.sizes[:, None])[1]
+
+
+def _require_determined(problem: StaticSystem, point: Array, start: Array) -> None:
+    """A unit root leaves the steady state to the starting values. A parameter must not be left to them."""
+    moved = (np.abs(point - start) > _MOVED * (np.abs(start) + 0.01 * (start == 0))).any()
+    if not (problem.calibrated or moved or _companion(problem.model_values)):
+        return
+    if _is_isolated(problem, point):
+        return
+    loose = [problem.names[j] for j in undetermined(problem.linearize(point).weighted)]
+    structure = problem.compiled.structure
+    if parameters := [name for name in loose if name in problem.calibrated]:
+        at = next(target.equation.at for target in structure.targets if target.parameter == parameters[0])
+        message = f"the calibration targets do not determine {listing(parameters)}"
+        raise SolutionError(message, at, "A target must move with its parameter, and differ from the other targets.")
+    diagnosis.require_independent(problem.compiled, problem.state(point))
+    if path := _companion(problem.model_values):
+        message = f"the equations leave the steady state of {listing(loose)} open, and mdlc cannot run {path.name}"
+        raise ModelFileError(message, structure.source, "Move its formulas to steady_state_model.")
+    if not structure.linear:
+        message = f"the steady state of {listing(loose)} is not unique; this one is near the starting values"
+        warn(message, hint="To choose one, set it in steady_state_model, or add a [static] equation.")

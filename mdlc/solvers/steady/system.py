@@ -1,0 +1,199 @@
+"""The steady-state conditions as a system of equations in the unknowns that the file leaves open."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mdlc import limits
+from mdlc.arrays import Array
+from mdlc.codegen.compiled import CompiledModel
+from mdlc.matlab.evaluator import Undefined
+from mdlc.model.structure import Equation
+from mdlc.numerics.newton import Slopes, System
+from mdlc.numerics.verifier import finite_part, sizes_and_heights
+from mdlc.script.closed_form import run_closed_form
+from mdlc.script.follow import with_trial_values
+from mdlc.script.values import ModelValues, SteadyStateFound, as_vector
+from mdlc.symbolic import expressions as ex
+from mdlc.syntax.tree import Parameter, Variable
+
+_DIFFERENCE = 1e-7  # near the square root of the rounding error
+_ROUNDING = 1e-14  # what is left of a derivative or a difference whose parts cancel
+_LOST = 1e-11  # a difference this small, relative to the equations' terms, has too few digits
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyState:
+    """`levels` and `parameters` follow `Structure.levels` and `Structure.parameters`.
+
+    `model_values` holds the parameters after calibration and `steady_state_model`.
+    """
+
+    model_values: ModelValues
+    levels: Array
+    parameters: Array
+    calibrated: tuple[str, ...] = ()
+
+    @cached_property
+    def by_name(self) -> dict[str, float]:
+        return dict(zip(self.model_values.structure.levels, self.levels.tolist()))
+
+    def value_of(self, node: Variable | Parameter) -> float:
+        if isinstance(node, Variable):
+            return self.by_name[node.name]
+        return self.parameters[self.model_values.structure.parameters.index(node.name)]
+
+    def as_step(self) -> SteadyStateFound:
+        """What a `steady` command leaves behind for the rest of the file."""
+        structure, values = self.model_values.structure, self.model_values.parameters
+        closed = {line.target: values[line.target] for line in structure.closed_form if line.target in values}
+        levels = {name: self.by_name[name] for name in structure.variables + structure.sums}
+        return SteadyStateFound(levels, closed, dict(values) if self.calibrated or structure.portfolio else {}, self)
+
+
+class StaticSystem:
+    """The unknowns are the variables that `steady_state_model` does not set, then the calibrated parameters.
+
+    The derivatives in a variable are exact. Those in an unknown that the file's own assignments read are differences.
+    """
+
+    def __init__(self, compiled: CompiledModel, model_values: ModelValues, calibrate: bool = True) -> None:
+        structure, layout = compiled.structure, compiled.layout
+        self.compiled, self.model_values = compiled, model_values
+        assigned = {line.target for line in structure.closed_form}
+        active = [
+            (target, row)
+            for target, row in zip(structure.targets, layout.rows["targets"])
+            if calibrate and target.parameter not in model_values.pinned
+        ]
+        self.equations: list[Equation] = [*structure.static_equations, *(target.equation for target, _ in active)]
+        self.rows = np.array(layout.rows["static"] + [row for _, row in active], int)
+        self.calibrated = tuple(target.parameter for target, _ in active)
+        self.free = tuple(name for name in structure.unknowns + structure.sums if name not in assigned)
+        self.names = self.free + self.calibrated
+        if len(structure.unknowns) > limits.DENSE_VARIABLES:
+            raise limits.past_limit("the number of variables", limits.DENSE_VARIABLES, structure.source)
+        limits.require_memory(24.0 * layout.size * len(structure.levels), "this model", structure.source, "")
+        place = {name: i for i, name in enumerate(structure.levels)}
+        self.places = np.array([place[name] for name in self.free], int)
+        self._closed = [(place[name], name) for name in structure.variables if name in assigned]
+        read = structure.closed_form_inputs
+        self._indirect = [j for j, name in enumerate(self.names) if name in read or j >= len(self.free)]
+        self.depends_on_unknowns = bool(self._indirect)
+        self._base = as_vector(model_values.levels, structure.levels, 0.0)
+        self._last: tuple[bytes, SteadyState] | None = None
+        self._last_slopes: tuple[bytes, Slopes] | None = None
+
+    def start(self, guess: Mapping[str, float]) -> tuple[Array, Array]:
+        """Starting values, and which of them someone chose."""
+        known = {**self.model_values.levels, **self.model_values.parameters, **guess}
+        given = np.array([isinstance(known.get(name), float) for name in self.names], bool)
+        start = np.where(given, as_vector(known, self.names), [0.0] * len(self.free) + [0.5] * len(self.calibrated))
+        if auxiliaries := self.compiled.structure.auxiliaries:
+            for name, value in auxiliaries:
+                start[self.names.index(name)] = ex.evaluator(self.state(start).value_of)(value)
+                given[self.names.index(name)] = True
+        return finite_part(start), given
+
+    def state(self, point: Array) -> SteadyState:
+        key = point.tobytes()
+        if self._last is None or self._last[0] != key:
+            self._last = key, self._state(point)
+        return self._last[1]
+
+    def _state(self, point: Array) -> SteadyState:
+        structure, values = self.compiled.structure, point.tolist()
+        model_values = with_trial_values(self.model_values, dict(zip(self.calibrated, values[len(self.free) :])))
+        levels = self._base.copy()
+        levels[self.places] = point[: len(self.free)]
+        if structure.closed_form:
+            closed = self.closed_form(model_values, point)
+            for place, name in self._closed:
+                value = closed[name]
+                levels[place] = np.nan if isinstance(value, Undefined) else value
+            model_values = replace(
+                model_values, parameters={name: closed[name] for name in structure.parameters if name in closed}
+            )
+        return SteadyState(
+            model_values, levels, as_vector(model_values.parameters, structure.parameters), self.calibrated
+        )
+
+    @cached_property
+    def _fixed_part(self) -> SteadyState:
+        return self._state(np.zeros(len(self.names)))
+
+    def values_at(self, points: Array) -> tuple[Array, Array]:
+        """The levels and the parameters, with a column for each column of unknowns."""
+        if not self._indirect:
+            state = self._fixed_part
+            levels = np.repeat(state.levels[:, None], points.shape[1], axis=1)
+            levels[self.places] = points
+            return levels, state.parameters
+        _, firsts, kinds = np.unique(points[self._indirect], return_index=True, return_inverse=True, axis=1)
+        states = [self.state(points[:, first].copy()) for first in firsts]
+        levels = np.column_stack([state.levels for state in states])[:, kinds.ravel()]
+        levels[self.places] = points[: len(self.free)]
+        return levels, np.column_stack([state.parameters for state in states])[:, kinds.ravel()]
+
+    def closed_form(self, model_values: ModelValues, point: Array) -> dict[str, float | Undefined]:
+        return run_closed_form(model_values, {**model_values.levels, **dict(zip(self.free, point.tolist()))})
+
+    def residuals(self, point: Array) -> Array:
+        state = self.state(point)
+        return self.compiled.residuals(state.levels[self.compiled.layout.level], state.parameters)[self.rows]
+
+    def linearize(self, point: Array) -> Slopes:
+        key = point.tobytes()
+        if self._last_slopes is None or self._last_slopes[0] != key:
+            self._last_slopes = key, self._linearize(point)
+        return self._last_slopes[1]
+
+    def _linearize(self, point: Array) -> Slopes:
+        by_level, sizes, heights = static_slopes(self.compiled, self.state(point))
+        jacobian = np.zeros((len(self.rows), len(point)))
+        jacobian[:, : len(self.free)] = by_level[np.ix_(self.rows, self.places)]
+        slopes = Slopes(jacobian, sizes[self.rows], heights[self.rows])
+        if self._indirect:
+            base = self.residuals(point)
+            for j in self._indirect:
+                jacobian[:, j] = self._difference(point, j, base, slopes.sizes)
+        return slopes
+
+    def _difference(self, point: Array, j: int, base: Array, sizes: Array) -> Array:
+        """The step is in proportion to the unknown, unless that is so near zero that the equations do not notice."""
+        for unit in (abs(point[j]), 1.0) if 0 < abs(point[j]) < 1 else (abs(point[j]) or 1.0,):
+            for sign in (1.0, -1.0):
+                moved = point.copy()
+                moved[j] += sign * _DIFFERENCE * unit
+                change = self.residuals(moved) - base
+                if np.isfinite(change).all():
+                    break
+            if (np.abs(change) > _LOST * sizes).any():
+                break
+        change[np.abs(change) < _ROUNDING * sizes] = 0.0  # in an equation that the closed form satisfies
+        return change / (moved[j] - point[j])
+
+    @property
+    def system(self) -> System:
+        return System(self.residuals, self.linearize)
+
+
+def static_slopes(compiled: CompiledModel, state: SteadyState) -> Slopes:
+    """The derivative of every row in every level, with all of a variable's dates together."""
+    return slopes_at(compiled, state.levels[compiled.layout.level], state.parameters)
+
+
+def slopes_at(compiled: CompiledModel, slots: Array, parameters: Array, moving: Array | None = None) -> Slopes:
+    """By row and level. If only some slots are `moving`, the Jacobian is in those."""
+    layout, count = compiled.layout, len(compiled.structure.levels)
+    values, terms = compiled.jacobian(slots, parameters), compiled.terms(slots, parameters)
+    counted = values if moving is None else np.where(moving[layout.jacobian_slots], values, 0.0)
+    rows, levels = layout.jacobian_rows, layout.level[layout.jacobian_slots]
+    with np.errstate(all="ignore"):
+        jacobian = np.bincount(rows * count + levels, counted, layout.size * count).astype(float)
+        gross = np.bincount(rows * count + levels, np.abs(finite_part(values)), layout.size * count)
+        jacobian[np.abs(jacobian) < _ROUNDING * gross] = 0.0  # x - x(-1), but for rounding
+        sizes, heights = sizes_and_heights(terms, rows, levels, values, slots[layout.jacobian_slots], count)
+    return Slopes(jacobian.reshape(layout.size, count), sizes, heights)

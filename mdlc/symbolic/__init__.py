@@ -1,0 +1,1 @@
+"""Expressions: walking, evaluating and showing them, and their terms."""

@@ -1,0 +1,1 @@
+"""The syntax of the MATLAB in a model file."""

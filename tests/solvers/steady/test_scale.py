@@ -1,0 +1,115 @@
+"""Equations with very small or very large terms: what must pass, and what must not."""
+
+import warnings
+
+import numpy as np
+import pytest
+from families import PROCESS, growth, written
+from pytest import approx
+
+import mdlc
+from mdlc.numerics.rank import least_step, regular_inverse
+from mdlc.numerics.verifier import relative_errors
+
+
+def growth_text(scale, sigma, start=None):
+    equations, levels = growth(scale, sigma)
+    return written([*equations, PROCESS], [*levels, "z"], start or {}), levels
+
+
+def test_a_small_multiplier_left_out_of_initval():
+    text, levels = growth_text(3 ** (1 / 0.67), 5, {"r": 0.01, "k": 100, "y": 20, "c": 10})
+    assert mdlc.loads(text).solve().steady_state["k"] == approx(146.099968) == levels["k"]
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        "exp(x) = 0.9*exp(x(-1)); y = x",
+        "exp(-x) = 0.5*exp(-x(-1)); y = 1",
+        "x = x(-1) + y; y = 1/x",
+        "x = x(-1) + 1e-9; y = 1",
+        "y = x^(-5); y = 1.01*y(+1)",
+        "1/x = 0.99/x(+1)*(1/0.99 + y^(-0.7)); x = y^0.3",
+        "1 = 1 + exp(x); y = 2*x",
+    ],
+)
+def test_a_root_at_infinity_is_none(equations):
+    with pytest.raises(mdlc.SolutionError, match="no steady state"):
+        mdlc.loads(f"var x y; model; {equations}; end;").solve()
+
+
+@pytest.mark.parametrize("closed", ["", "steady_state_model; y = 0.3; c = 0.1; i = 0.2; nx = y - c - i; b = 0; end;"])
+def test_a_steady_state_that_is_truly_zero(closed):
+    text = "var y c i nx b; model; y = 0.3; c = y/3; i = 0.2; nx = y - c - i; b = 0.9*b(-1) + nx; end;"
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        found = mdlc.loads(text + (closed or "initval; nx = 1; b = 3; end;")).solve().steady_state
+    assert (found["nx"], found["b"]) == (0, 0)
+
+
+@pytest.mark.parametrize("wrong", ["r = 0.02", "lam = 2*c^(-5)"])
+def test_small_terms_do_not_hide_a_wrong_closed_form(wrong):
+    lines = ["r = 1/0.99 - 1", "k = 100*(0.33/(r + 0.025))^(1/0.67)", "y = (r + 0.025)*k/0.33", "c = y - 0.025*k"]
+    lines = [wrong if line[:2] == wrong[:2] else line for line in [*lines, "lam = c^(-5)", "z = 0"]]
+    with pytest.raises(mdlc.SolutionError, match="is not the steady state"):
+        mdlc.loads(growth_text(100, 5)[0] + f"steady_state_model; {'; '.join(lines)}; end;").solve()
+
+
+def test_a_rounded_closed_form_stands_with_a_warning():
+    with pytest.warns(mdlc.ModelWarning, match="leaves residuals"):
+        text = "var r; model; 1e-3*r = 2.506e-6; end; steady_state_model; r = 0.00249; end;"
+        assert mdlc.loads(text).solve().steady_state == {"r": 0.00249}
+
+
+def test_a_negative_root_of_an_even_power_must_be_asked_for():
+    text = "var c x; model; c^(-2) = x; x = 4; end; initval; x = 1; c = %g; end;"
+    assert mdlc.loads(text % 5).solve().steady_state["c"] == approx(0.5)
+    assert mdlc.loads(text % -0.4).solve().steady_state["c"] == approx(-0.5)
+
+
+def test_a_tiny_variable_is_reported_and_printed():
+    text, levels = growth_text(1e4, 5)
+    solution = mdlc.loads(text).solve()
+    assert solution.moments().correlation["lam"]["c"] == approx(-1)
+    assert f"{levels['lam']:.2e}" in solution.to_text()
+    assert solution.irf().shown("e")["lam"][0] < 0
+
+
+def test_a_linear_model_with_far_apart_coefficients():
+    text = """var x big small; varexo e; model(linear); x = 0.5*x(+1) + 0.3*x(-1) + e; big = 1e15*x;
+    small = 1e-30*big + 0.5*small(-1); end; shocks; var e = 1; end;"""
+    scaled, plain = (
+        mdlc.loads(own).solve().moments().std for own in (text, text.replace("1e15*", "").replace("1e-30*", ""))
+    )
+    assert [scaled["x"], scaled["big"] / 1e15, scaled["small"] * 1e15] == approx(list(plain.values()))
+
+
+def test_a_process_that_forces_a_level_to_zero_is_named():
+    text = """var y k x; model; y = k(-1)^0.3*x^0.7; 0.1 = 0.3*y/k; [name='Efficiency'] x = 1.02*x(-1); end;"""
+    with pytest.raises(mdlc.SolutionError, match="'Efficiency' holds only at x = 0"):
+        mdlc.loads(text).solve()
+
+
+def test_the_verifier():
+    errors = relative_errors(np.array([0.0, 1e-30, 1e-30, np.nan]), np.array([0.0, 0.0, 1e-20, 1.0]))
+    assert errors.tolist() == approx([0, 1, 1e-10, np.inf], rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_verdicts_of_rank_in_any_units(seed):
+    draws = np.random.default_rng(seed)
+    matrix = draws.normal(size=(6, 6)) * (draws.random((6, 6)) < 0.4) + 3 * np.eye(6)
+    rows, columns = 10.0 ** draws.integers(-30, 30, (2, 6))
+    scaled = matrix * rows[:, None] * columns
+    step, is_unique = least_step(scaled, (rows * matrix.sum(axis=1))[:, None])
+    assert is_unique and step[:, 0] * columns == approx(np.ones(6))
+    matrix[0] = matrix[1] / 3 - matrix[2] / 7
+    assert regular_inverse(matrix * rows[:, None] * columns) is None
+
+
+def test_a_cost_that_moves_at_second_order_alone():
+    text = """var x y cost; varexo e; model; x = 0.05/0.7 + 0.3*x(-1) + e; cost = 2*(x - 0.05/0.7/0.7)^2;
+    y = 1e-6 + 0.9*y(+1) - cost(-1); end; shocks; var e = 1e-4; end;"""
+    cost = 2e-4 / (1 - 0.09)
+    assert mdlc.loads(text).solve(2).moments().mean["y"] == approx((1e-6 - cost) / 0.1)
