@@ -168,3 +168,17 @@ print(mdlc.load("m.mod").sweep({"a": range(8)}, "y", jobs=2)["y"][-1])
     (tmp_path / "script.py").write_text(script)
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert float(done.stdout) == approx(7.2)
+
+
+CALIBRATED = """var y c k; varexo g; parameters A part; A = 1; part = 0.2*A;
+model; y = A; c = y - g; k = 0.5*k(-1) + 0.5*A; end; calibration; A: y = 100; end;"""
+
+
+def test_a_shocks_level_follows_a_calibrated_parameter():
+    assert mdlc.loads(f"{CALIBRATED} initval; g = part; end;").solve().steady_state["c"] == approx(80)
+
+
+def test_a_history_and_known_shocks_follow_a_calibrated_parameter():
+    text = f"{CALIBRATED} histval; k(0) = 0.9*A; end; shocks; var g; periods 1; values (part); end;"
+    path = mdlc.loads(text).transition(periods=30)
+    assert (path["k"][0], path["c"][0]) == approx((95, 80))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from mdlc.analysis.equilibrium import Steps
 from mdlc.errors import emit, warn
 from mdlc.model.structure import Structure
-from mdlc.script.follow import Script
+from mdlc.script.follow import Script, replayed
 from mdlc.script.values import ModelValues, SteadyStateFound
 from mdlc.solvers.steady.system import SteadyState
 from mdlc.symbolic import expressions as ex
@@ -25,7 +25,11 @@ def follow_script(
         if not isinstance(step, SteadyStateFound):
             pending.append(step)
         if isinstance(step, Command) and step.name == "steady":
-            script.follow([find(script.follow(pending).model_values()).as_step()])
+            before = script.follow(pending).model_values()
+            steady = find(before)
+            if steady.calibrated:  # what the lines above derived from a starting value follows the solved one
+                script = replayed(before, {name: steady.model_values.parameters[name] for name in steady.calibrated})
+            script.follow([steady.as_step()])
             pending = []
     values = script.follow(pending).model_values()
     emit(values.notes)

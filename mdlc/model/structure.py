@@ -256,6 +256,13 @@ class Structure:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
+    def powers_of_sums(self) -> tuple[Apply, ...]:
+        """The powers in the steady state's equations whose base is more than one name."""
+        found = nodes(*(equation.residual for equation in self.static_equations))
+        powers = (node for node in found if isinstance(node, Apply) and node.op == "^")
+        return tuple(power for power in powers if isinstance(power.args[0], Apply) and power.args[0].op != "exp")
+
+    @cached_property
     def logs(self) -> frozenset[str]:
         """The variables that stand alone in an exponential, or are defined as a log."""
         found = set()

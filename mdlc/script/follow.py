@@ -271,9 +271,14 @@ class Script:
 
 def with_trial_values(model_values: ModelValues, trial: Mapping[str, float]) -> ModelValues:
     """The setting had the file assigned these values, so that whatever is derived from them follows."""
-    if not trial:
-        return model_values
+    return replayed(model_values, trial).model_values() if trial else model_values
+
+
+def replayed(model_values: ModelValues, trial: Mapping[str, float]) -> Script:
+    """The script so far, had the file assigned these values. Later statements may assign them anew."""
     steps = [
         step._replace(calibrated={}) if isinstance(step, SteadyStateFound) else step for step in model_values.steps
     ]
-    return Script(model_values.structure, model_values.pinned, trial).follow(steps).model_values()
+    script = Script(model_values.structure, model_values.pinned, trial).follow(steps)
+    script.fixed = dict(model_values.pinned)
+    return script

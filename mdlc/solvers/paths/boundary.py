@@ -44,6 +44,9 @@ def boundary_of(model_values: ModelValues, parameters: Array, periods: int, past
             )
         levels[:, :past] = 0.0
         for (name, date), value in model_values.history.items():
+            if name not in place:
+                hint = "Households start from their stationary distribution. Set aggregate variables and shocks."
+                raise ModelFileError(f"histval cannot set the households' '{name}'", structure.source, hint)
             if past - 1 + date >= 0:
                 levels[place[name], past - 1 + date] = _known(value, name)
     for shock in model_values.paths:

@@ -18,14 +18,15 @@ from mdlc.script import side_effects
 from mdlc.script.closed_form import require_values
 from mdlc.script.follow import with_trial_values
 from mdlc.script.values import ModelValues
-from mdlc.solvers.steady import diagnosis
+from mdlc.solvers.steady import branches, diagnosis
 from mdlc.solvers.steady.system import StaticSystem, SteadyState, static_slopes
+from mdlc.symbolic import terms
 
 # Dynare accepts a steady state whose residuals are this small, so files have closed forms with rounded numbers.
 DYNARE_TOLERANCE = 1e-5
 _NOTICEABLE = 1e-4  # relative to an equation's terms
 _ROUNDED = 1e-2  # the most that rounding explains of a value's distance from the steady state, relative to it
-_ROUNDED_ZERO = 1e-4  # the same for a value given as zero, in its own units
+_UNIT_OF_ZERO = 1e-2  # what the distance of a value given as zero is measured against
 _MOVED = 1e-6  # a relative distance from the start
 
 
@@ -52,7 +53,13 @@ def solve_steady_state(
         attempt = _search(problem, start, given)
         if not attempt.converged:
             return _accept_roughly(problem, start, attempt)
+        attempt = branches.with_positive_bases(problem, attempt, start, given)
+        if given.any() and not given.all() and not _is_isolated(problem, attempt.point):
+            attempt = branches.with_given_values(problem, attempt, start, given)
         _require_determined(problem, attempt.point, start)
+        if attempt.errors.max(initial=0.0) > TOLERANCE and _distance(problem, attempt.point) > _NOTICEABLE:
+            table = diagnosis.residual_lines(problem, attempt.point, attempt.errors > TOLERANCE)
+            warn("\n".join(["no exact steady state was found; the nearest point leaves these residuals:", *table]))
         return problem.state(attempt.point)
 
 
@@ -111,42 +118,53 @@ def _given_in_full(problem: StaticSystem, start: Array) -> bool:
     if not structure.closed_form:
         return False
     residuals = problem.residuals(start)
-    terms = compiled.terms(state.levels[compiled.layout.level], state.parameters)[problem.rows]
-    if (np.abs(residuals) <= EXACT * terms).all():  # this spares the derivatives
+    magnitudes = compiled.terms(state.levels[compiled.layout.level], state.parameters)[problem.rows]
+    if (np.abs(residuals) <= EXACT * magnitudes).all():  # this spares the derivatives
         return True
-    slopes = static_slopes(compiled, state)
-    fails = relative_errors(residuals, slopes.sizes[problem.rows]) > TOLERANCE
+    sizes = static_slopes(compiled, state).sizes[problem.rows]
+    fails = (relative_errors(residuals, sizes) > TOLERANCE) | _has_lost_a_term(problem, start, sizes)
     nocheck = switch(problem.model_values.options, "nocheck")
-    if set(problem.free) & set(structure.variables + structure.sums) and not nocheck:
+    if not fails.any() or (set(problem.free) & set(structure.variables + structure.sums) and not nocheck):
         return not fails.any()
 
+    distance = _distance(problem, start)
+    is_wrong = distance > _ROUNDED or not (np.abs(residuals[fails]) <= DYNARE_TOLERANCE).all()
+    if is_wrong and not nocheck:
+        raise diagnosis.wrong_closed_form(problem, start, fails)
     # Dynare's tolerance means little for an equation with small terms, so that is scaled up to one first.
-    heights = np.minimum(slopes.heights[problem.rows], 1.0)
-    doubtful = fails & ~(np.abs(residuals) <= DYNARE_TOLERANCE * heights)
-    wrong = fails & ~(np.abs(residuals) <= DYNARE_TOLERANCE)
-    if doubtful.any() and not nocheck and (wrong.any() or not _is_rounded(problem, start)):
-        raise diagnosis.wrong_closed_form(problem, start, doubtful)
-    if doubtful.any():
-        table = diagnosis.residual_lines(problem, start, doubtful)
+    is_doubtful = (np.abs(residuals) > DYNARE_TOLERANCE * np.minimum(sizes, 1.0))[fails].any()
+    if is_wrong or is_doubtful or distance > _NOTICEABLE:
+        table = diagnosis.residual_lines(problem, start, fails)
         warn("\n".join(["steady_state_model leaves residuals in these equations:", *table]))
     return True
 
 
-def _is_rounded(problem: StaticSystem, point: Array) -> bool:
-    """Whether the residuals are no more than rounded numbers leave: Newton's step would move no variable far."""
+def _has_lost_a_term(problem: StaticSystem, point: Array, sizes: Array) -> Array:
+    """Which equations miss by a whole term, however small: x = x(-1) + 5 does not hold at x = 1e10."""
+    residuals = np.abs(problem.residuals(point))
+    suspects = np.flatnonzero(residuals > EXACT * sizes)
+    smallest = terms.smallest_term(problem.state(point).value_of)
+    lost = np.zeros(len(residuals), bool)
+    lost[suspects] = [2 * residuals[row] > smallest(problem.equations[row].residual) for row in suspects]
+    return lost
+
+
+def _distance(problem: StaticSystem, point: Array) -> float:
+    """How far Newton's step would move any variable, relative to its value. Rounded numbers leave little."""
     state, count = problem.state(point), len(problem.compiled.structure.unknowns)
     jacobian, sizes, heights = (part[problem.rows] for part in static_slopes(problem.compiled, state))
     if not np.isfinite(jacobian).all():
-        return False
+        return np.inf
     step = newton_step(Slopes(jacobian[:, :count], sizes, heights), problem.residuals(point))[0]
     levels = np.abs(state.levels[:count])
-    return bool((np.abs(step) <= np.where(levels > 0, _ROUNDED * levels, _ROUNDED_ZERO)).all())
+    return float((np.abs(step) / np.where(levels > 0, levels, _UNIT_OF_ZERO)).max(initial=0.0))
 
 
 def _search(problem: StaticSystem, start: Array, given: Array) -> Attempt:
     """Newton's method from the start comes first, so that the start chooses among several roots."""
     first = newton(problem.system, start)
-    if first.is_root and not ((first.point < 0) & (start >= 0)).any():
+    is_exact = first.errors.max(initial=0.0) <= EXACT
+    if first.is_root and is_exact and not ((first.point < 0) & (start >= 0)).any():
         return first
     from mdlc.numerics.root_search import find_root
     from mdlc.solvers.steady.form import form_of
@@ -170,7 +188,7 @@ def _accept_roughly(problem: StaticSystem, start: Array, attempt: Attempt) -> St
     residuals = problem.residuals(start)
     errors = relative_errors(residuals, problem.linearize(start).heights)
     is_close = ((np.abs(residuals) <= DYNARE_TOLERANCE) & (errors <= _NOTICEABLE)).all()
-    if problem.calibrated or not is_close or not _is_rounded(problem, start):
+    if problem.calibrated or not is_close or not _distance(problem, start) <= _ROUNDED:
         error = diagnosis.no_steady_state(problem, attempt, start)
         if path := _companion(problem.model_values):
             message = f"mdlc cannot run {path.name}, and without it {error.diagnostics[0].message}"

@@ -106,7 +106,7 @@ class StaticSystem:
     def _state(self, point: Array) -> SteadyState:
         structure, values = self.compiled.structure, point.tolist()
         model_values = with_trial_values(self.model_values, dict(zip(self.calibrated, values[len(self.free) :])))
-        levels = self._base.copy()
+        levels = as_vector(model_values.levels, structure.levels, 0.0) if self.calibrated else self._base.copy()
         levels[self.places] = point[: len(self.free)]
         if structure.closed_form:
             closed = self.closed_form(model_values, point)

@@ -113,3 +113,23 @@ def test_a_cost_that_moves_at_second_order_alone():
     y = 1e-6 + 0.9*y(+1) - cost(-1); end; shocks; var e = 1e-4; end;"""
     cost = 2e-4 / (1 - 0.09)
     assert mdlc.loads(text).solve(2).moments().mean["y"] == approx((1e-6 - cost) / 0.1)
+
+
+@pytest.mark.parametrize(
+    ("equations", "closed_form"),
+    [
+        ("x = 0.95*x(-1) + 0.05*0.04/365; y = (1 + y(+1))/(1 + x)", "x = 0.04/252; y = 1/x"),
+        ("x = 0.999*x(-1) + 0.001*0.005; y = x", "x = 0; y = 0"),
+        ("log(x) = 0.9999*log(x(-1)); y = x", "x = 1.09; y = x"),
+        ("x = x(-1) + 5; y = 1", "x = 1e10; y = 1"),
+    ],
+)
+def test_a_wrong_closed_form_with_small_residuals_is_refused(equations, closed_form):
+    with pytest.raises(mdlc.SolutionError, match="is not the steady state"):
+        mdlc.loads(f"var x y; model; {equations}; end; steady_state_model; {closed_form}; end;").solve()
+
+
+@pytest.mark.parametrize(("drift", "start"), [(0.001, 1e8), (0.02, 1e9), (2e6, 3e13)])
+def test_a_drift_is_seen_beside_a_large_start(drift, start):
+    with pytest.raises(mdlc.SolutionError, match="drifts"):
+        mdlc.loads(f"var x; model; x = x(-1) + {drift}; end; initval; x = {start}; end;").solve()
