@@ -1,6 +1,6 @@
 """Saying why a model has no unique stable solution: the roots at fault, and a change of timing that would help."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from mdlc.symbolic.expressions import show_slot
 
 _MOST_SHOWN = 5
 _SEARCH_WORK = 1e8  # candidates times the cube of the model's size: about a second or two
+_OVERHEAD_SIZE = 45  # a smaller model takes as long to solve as one of this size
+_ZERO_ROOT, _INFINITE_ROOT = 1e-9, 1e9  # beyond these a root comes from the timing, and no parameter moves it
+_REAL = 1e-12  # an imaginary part that is rounding error
 
 
 def explain(
@@ -35,6 +38,7 @@ def explain(
     threshold: float,
     suggest: bool,
 ) -> SolutionError:
+    """The error to raise for a failure. `suggest` is whether to search for changes of timing that would cure it."""
     require_independent(compiled, steady)
     counts = f"{counted(failure.unstable, 'unstable root')} for {counted(failure.forward, 'forward-looking variable')}"
     head, hint = {
@@ -61,7 +65,8 @@ def explain(
     if changes:
         lines += ["Any one of these changes of timing would give a unique solution:", *(f"  {c}" for c in changes)]
     equations = compiled.structure.equations
-    return SolutionError("\n".join([head, *lines]), equations[row].at if lines and row < len(equations) else None, hint)
+    at = equations[row].at if lines and row < len(equations) else None
+    return SolutionError("\n".join([head, *lines]), at, hint)
 
 
 def _blame(system: LinearSystem, threshold: float) -> tuple[list[str], int]:
@@ -79,28 +84,46 @@ def _blame(system: LinearSystem, threshold: float) -> tuple[list[str], int]:
         except np.linalg.LinAlgError:
             continue
         excess = sum(abs(root) >= threshold for root, _ in roots) - len(block.timing.forward)
-        suspects = [pair for pair in roots if 1e-9 < abs(pair[0]) < 1e9 and (abs(pair[0]) >= threshold) == (excess > 0)]
-        suspects.sort(key=lambda pair: abs(np.log(abs(pair[0]))))
-        if excess and not lines:
+        if not excess:
+            continue
+        if not lines:
             first_row = min(rows)
-        for root, carriers in [pair for pair in suspects if excess and pair[0].imag >= 0][: abs(excess) + 2]:
-            names = listing(list(dict.fromkeys(block.timing.labels[i][0] for i in carriers)))
-            pair = f" ± {root.imag:.4g}i, of modulus {abs(root):.6g}," if root.imag > 1e-12 else ""
-            lines.append(
-                f"  the {'unstable' if excess > 0 else 'stable'} root {root.real:.6g}{pair} is carried by {names}"
-            )
-        if excess and not suspects:
-            names = listing(list(dict.fromkeys(name for name, _ in block.timing.labels)))
-            lines.append(
-                f"  the equations of {names} determine only their {'past' if excess > 0 else 'expected'} values"
-            )
+        lines += _suspect_roots(block.timing, roots, excess, threshold)
     return lines[: 2 * _MOST_SHOWN], first_row
 
 
+def _suspect_roots(timing: Timing, roots: list[tuple[complex, list[int]]], excess: int, threshold: float) -> list[str]:
+    """A line for the roots nearest the unit circle, on the side that has too many. `excess` counts unstable ones."""
+
+    def names_of(variables: Iterable[int]) -> str:
+        return listing(list(dict.fromkeys(timing.labels[i][0] for i in variables)))
+
+    explodes = excess > 0
+    suspects = []
+    for root, carriers in roots:
+        if _ZERO_ROOT < abs(root) < _INFINITE_ROOT and (abs(root) >= threshold) == explodes:
+            suspects.append((root, carriers))
+    if not suspects:
+        names = names_of(range(len(timing.labels)))
+        return [f"  the equations of {names} determine only their {'past' if explodes else 'expected'} values"]
+
+    suspects.sort(key=lambda suspect: abs(np.log(abs(suspect[0]))))
+    one_of_each_pair = [(root, carriers) for root, carriers in suspects if root.imag >= 0]
+    kind = "unstable" if explodes else "stable"
+    lines = []
+    for root, carriers in one_of_each_pair[: abs(excess) + 2]:
+        pair = f" ± {root.imag:.4g}i, of modulus {abs(root):.6g}," if root.imag > _REAL else ""
+        lines.append(f"  the {kind} root {root.real:.6g}{pair} is carried by {names_of(carriers)}")
+    return lines
+
+
 def _block(system: LinearSystem, rows: list[int], columns: list[int]) -> LinearSystem:
-    timing, nothing = system.timing, np.zeros(0, int)
+    """These equations in these variables, without shocks."""
+    timing = system.timing
     lagged, leading = np.isin(timing.states, columns), np.isin(timing.forward, columns)
-    states, forward = np.searchsorted(columns, timing.states[lagged]), np.searchsorted(columns, timing.forward[leading])
+    states = np.searchsorted(columns, timing.states[lagged])
+    forward = np.searchsorted(columns, timing.forward[leading])
+    nothing = np.zeros(0, int)
     part = Timing(tuple(timing.labels[j] for j in columns), states, forward, 0, nothing, nothing)
     lag, lead = system.lag[rows][:, lagged], system.lead[rows][:, leading]
     return LinearSystem(part, lag, system.current[np.ix_(rows, columns)], lead, np.zeros((len(rows), 0)))
@@ -112,9 +135,11 @@ def _helpful_changes(compiled: CompiledModel, derivatives: Derivatives, threshol
     dated = [compiled.layout.slots[slot] for slot in slots]
     helpful: list[str] = []
     for tries, (text, moved, by) in enumerate(_changes(compiled, derivatives)):
-        if len(helpful) == _MOST_SHOWN or tries * max(size, 45) ** 3 > _SEARCH_WORK:
+        if len(helpful) == _MOST_SHOWN or tries * max(size, _OVERHEAD_SIZE) ** 3 > _SEARCH_WORK:
             break
-        timing = timing_of(compiled.structure, [(n, (s or 0) + by * hit) for (n, s), hit in zip(dated, moved.tolist())])
+        shifts = np.where(moved, by, 0).tolist()
+        redated = [(name, (date or 0) + shift) for (name, date), shift in zip(dated, shifts)]
+        timing = timing_of(compiled.structure, redated)
         try:
             solve_first_order(assemble(timing, rows, timing.column, values), threshold)
             helpful.append(text)
@@ -130,14 +155,18 @@ def _changes(compiled: CompiledModel, derivatives: Derivatives) -> Iterator[tupl
     levels, shifts = layout.level[slots], layout.shift[slots]
     for level, name in enumerate(structure.variables):
         dates = sorted(set(shifts[levels == level].tolist()))
-        for by in (-1, 1) if len(dates) > 1 else ():
+        if len(dates) < 2:
+            continue
+        for by in (-1, 1):
             if max(abs(dates[0] + by), abs(dates[-1] + by)) <= max(1, *map(abs, dates)):
                 swaps = listing([f"{show_slot(name, date + by)} for {show_slot(name, date)}" for date in dates])
                 yield f"{swaps}, in every equation", levels == level, by
     lagged = set(levels[shifts < 0].tolist())
     for k in sorted(range(len(rows)), key=lambda k: levels[k] not in lagged):
+        if levels[k] >= len(structure.variables):
+            continue
         taken = shifts[(rows == rows[k]) & (levels == levels[k])]
-        for by in (-1, 1, -2, 2) if levels[k] < len(structure.variables) else ():
+        for by in (-1, 1, -2, 2):
             if abs(shifts[k] + by) <= 1 and shifts[k] + by not in taken:
                 name, date = structure.variables[levels[k]], int(shifts[k])
                 text = f"{show_slot(name, date + by)} for {show_slot(name, date)}"

@@ -2,20 +2,39 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from mdlc.arrays import Array
+from mdlc.arrays import TINY, Array
 from mdlc.numerics.rank import reciprocal
 from mdlc.numerics.threads import blas_threads_for
 from mdlc.solvers.perturbation.linear_system import LinearSystem, NoUniqueSolution, Timing
 
 STABLE = 1 + 1e-6  # Dynare's threshold: a unit root counts as stable
-_CLEAN = 1e-11  # a relative residual at which cyclic reduction is trusted without QZ
-_ACCEPTABLE = 1e-6
+
+# Residuals of the linear equations under a rule, relative to their terms.
+_CLEAN = 1e-11  # cyclic reduction is trusted without QZ
+_ACCEPTABLE = 1e-6  # QZ's rule stands; beyond this the rank condition has failed
+_NEAR = 1e-2  # the rule is a good guess for another attempt
+_LEAST_RESPONSE = 1e-3  # of the largest. A variable that does not move still carries the others' rounding error
+
+_ATTEMPTS = 3
+_ARBITRARY_SIZE = 0.3  # of a guess: small enough to leave the equations well scaled
+
+# The doubling follows the effects of the past and of the future across a span of periods.
 _MOST_DOUBLINGS = 40
+_FEWEST_DOUBLINGS = 3  # a test of convergence before these would seldom pay
 _SURE_DOUBLINGS = 18  # an effect that vanishes within 2^18 periods has no root within 1e-6 of one
-_VANISHED = 1e-17
+_SURE_THRESHOLD = 2e-6  # so that proves the split for a threshold this near one
+_CONVERGED = 1e-17  # the product of the two effects, which bounds the error
+_VANISHED = 1e-3  # one effect; a unit root would keep it of order one
+_FADING = 1e-4  # one effect; from here squaring soon gives subnormal numbers
+_NEGLIGIBLE = 1e-90  # a product of three larger numbers is not subnormal
+
+_NEARLY_SINGULAR = 1e12  # |current| * |foresight|, at which rounding error decides the roots
+_MOST_SQUARINGS = 15  # before eigenvalues are computed instead
+_CONTRACTS = 0.5  # a norm that is below one, whatever the rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +70,10 @@ class DecisionRule:
 def solve_first_order(system: LinearSystem, threshold: float = STABLE) -> DecisionRule:
     """Solve A E[y(+1)] + B y + C y(-1) + D e = 0 for the stable y = G y(-1) + H e.
 
+    With n variables, s states, f forward-looking variables and k shocks: A and C are kept as (n, f) and (n, s), B is
+    (n, n), G is (n, s), and D and H are (n, k). The hard part is the forward-looking rows of G, X of shape (f, s):
+    given E y[forward](+1) = X y[states], the rest is one linear solve.
+
     Cyclic reduction needs neither SciPy nor a Schur form, but proves nothing by failing. So its answer stands only
     if its residual is at rounding level and its roots split at the threshold. Otherwise ordered QZ decides.
     """
@@ -60,33 +83,40 @@ def solve_first_order(system: LinearSystem, threshold: float = STABLE) -> Decisi
 
 
 def cyclic_reduction(system: LinearSystem, threshold: float) -> DecisionRule | None:
-    """The verified rule, or None. Expectations are measured from a guess: none, an arbitrary one, then the last."""
-    shape = len(system.timing.forward), len(system.timing.states)
-    guess = None
-    for _ in range(3):
+    """The verified rule, or None.
+
+    The unknown is the correction to a guess of X. The first attempt has no guess. If B is singular, as when an equation
+    has only leads, an arbitrary guess makes it regular. A rule that is nearly right is the guess for the next attempt.
+    """
+    timing, guess = system.timing, None
+    for _ in range(_ATTEMPTS):
         try:
             today = _solve_for_today(system, guess)
-            found, vanished = _double(today, system.timing, guess)
-            rule = _with_expectations(system, today, found)
-            if (residual := _residual(rule)) < _CLEAN:
-                return rule if _splits(rule, threshold, vanished) else None
-            is_near = residual < 1e-2
-        except np.linalg.LinAlgError:  # an equation has only leads
-            is_near = False
-        if guess is not None and not is_near:
+            correction, vanished = _eliminate_the_future(today, timing, guess)
+            rule = _with_expectations(system, today, correction)
+            residual = _residual(rule)
+            if residual < _CLEAN:
+                return rule if _roots_split(rule, threshold, vanished) else None
+        except np.linalg.LinAlgError:
+            residual = np.inf
+        if residual < _NEAR:
+            guess = rule.transition[timing.forward]
+        elif guess is None:
+            guess = _arbitrary_guess(timing)
+        else:
             return None
-        arbitrary = 0.3 * np.cos(np.arange(shape[0] * shape[1]) ** 2.0).reshape(shape) / max(1, shape[1]) ** 0.5
-        guess = rule.transition[system.timing.forward] if is_near else arbitrary
     return None
 
 
 def _by_qz(system: LinearSystem, threshold: float) -> DecisionRule:
+    """The rule from the stable subspace. Its X is exact, so as a guess it needs no correction."""
     from mdlc.solvers.perturbation.schur import eliminate_static, stable_rule
 
     try:
         dynamic = eliminate_static(system)
         forward_rule = dynamic.unscaled(stable_rule(dynamic, threshold))
-        rule = _with_expectations(system, _solve_for_today(system, forward_rule), 0 * forward_rule)
+        today = _solve_for_today(system, guess=forward_rule)
+        rule = _with_expectations(system, today, correction=0 * forward_rule)
     except np.linalg.LinAlgError:
         raise NoUniqueSolution("singular") from None
     if not _residual(rule) < _ACCEPTABLE:
@@ -94,58 +124,91 @@ def _by_qz(system: LinearSystem, threshold: float) -> DecisionRule:
     return rule
 
 
+def _arbitrary_guess(timing: Timing) -> Array:
+    """An X with no pattern, and the same in every run."""
+    rows, columns = len(timing.forward), len(timing.states)
+    scattered = np.cos(np.arange(rows * columns) ** 2.0).reshape(rows, columns)
+    return _ARBITRARY_SIZE * scattered / max(1, columns) ** 0.5
+
+
 def _solve_for_today(system: LinearSystem, guess: Array | None) -> Array:
-    """y as a linear function of y[states](-1), of w = E y[forward](+1) - guess @ y[states], and of e."""
+    """The (n, s + f + k) matrix of y = today @ (y[states](-1), w, e).
+
+    w = E y[forward](+1) - guess @ y[states] is the part of expectations that the guess misses.
+    """
     current = system.current if guess is None else _under_rule(system, guess)
     heights = reciprocal(np.abs(current).max(axis=1))[:, None]
     return np.linalg.solve(current * -heights, np.hstack([system.lag, system.lead, system.shock]) * heights)
 
 
 def _under_rule(system: LinearSystem, forward_rule: Array) -> Array:
+    """B + A X: the derivative of the equations in today's y, when expectations follow X."""
     current = system.current.copy()
     current[:, system.timing.states] += system.lead @ forward_rule
     return current
 
 
-def _double(today: Array, timing: Timing, guess: Array | None) -> tuple[Array, bool]:
-    """The X of w = X y[states], and whether the effects of the past and the future both vanished on the way.
+class _Span(NamedTuple):
+    """A run of periods with its inner ones eliminated. Both maps take (the states before it, the w at its end)."""
 
-    A span of periods maps (the states before it, w after it) to (its last states, w before it) by the rows `last`
-    and `first`. Each step joins two spans, so the error is squared. Only the forward-looking block is ever inverted.
+    first: Array  # gives the w before it: (f, s + f)
+    last: Array  # gives the states at its end: (s, s + f)
+
+
+def _eliminate_the_future(today: Array, timing: Timing, guess: Array | None) -> tuple[Array, bool]:
+    """The correction of w = correction @ y[states], and whether the effects of the past and the future both vanished.
+
+    A span of one period is doubled until its far end no longer matters. Each doubling squares the error.
     """
-    count, width = len(timing.states), len(timing.states) + len(timing.forward)
-    last, first = today[timing.states, :width], today[timing.forward, :width]
+    states = len(timing.states)
+    width = states + len(timing.forward)
+    span = _Span(first=today[timing.forward, :width], last=today[timing.states, :width])
     if guess is not None:
-        first[:, :count] -= guess
-    identity = np.eye(width - count)
-    for step in range(_MOST_DOUBLINGS):
-        if step > 2:
-            past, future = np.abs(last[:, :count]).max(initial=0.0), np.abs(first[:, count:]).max(initial=0.0)
-            if not past * future > _VANISHED:
-                return first[:, :count], bool(step < _SURE_DOUBLINGS and max(past, future) < 1e-3)
-            if min(past, future) < 1e-4:
-                flushed(last), flushed(first)
-        middle = first[:, :count] @ last
-        coupling = identity - middle[:, count:]
-        middle[:, count:] = first[:, count:]
-        middle = np.linalg.inv(coupling) @ middle
-        inner = last[:, count:] @ middle
-        inner[:, :count] += last[:, :count]
-        new_first, new_last = first[:, count:] @ middle, last[:, :count] @ inner
-        new_first[:, :count] += first[:, :count]
-        new_last[:, count:] += last[:, count:]
-        first, last = new_first, new_last
-    return first[:, :count], False
+        span.first[:, :states] -= guess
+    identity = np.eye(len(timing.forward))
+    for doublings in range(_MOST_DOUBLINGS):
+        if doublings >= _FEWEST_DOUBLINGS:
+            past = np.abs(span.last[:, :states]).max(initial=0.0)
+            future = np.abs(span.first[:, states:]).max(initial=0.0)
+            if not past * future > _CONVERGED:
+                vanished = doublings < _SURE_DOUBLINGS and max(past, future) < _VANISHED
+                return span.first[:, :states], bool(vanished)
+            if min(past, future) < _FADING:
+                span = _Span(flushed(span.first), flushed(span.last))
+        span = _doubled(span, identity)
+    return span.first[:, :states], False
 
 
-def _with_expectations(system: LinearSystem, today: Array, rule: Array) -> DecisionRule:
-    """Close the system with w = rule @ y[states]."""
-    states, ends = system.timing.states, len(system.timing.states) + len(rule)
-    ahead = today[:, len(states) : ends]
-    ahead = ahead @ np.linalg.inv(np.eye(len(rule)) - rule @ ahead[states])
-    known = np.hstack([today[:, : len(states)], today[:, ends:]])
-    known += ahead @ (rule @ known[states])
-    return DecisionRule(system, known[:, : len(states)], known[:, len(states) :], -ahead)
+def _doubled(span: _Span, identity: Array) -> _Span:
+    """Two spans end to end, with w and the states at their joint eliminated. Only an (f, f) matrix is inverted."""
+    first, last = span
+    states = len(last)
+
+    w_at_joint = first[:, :states] @ last
+    coupling = identity - w_at_joint[:, states:]
+    w_at_joint[:, states:] = first[:, states:]
+    w_at_joint = np.linalg.inv(coupling) @ w_at_joint
+
+    states_at_joint = last[:, states:] @ w_at_joint
+    states_at_joint[:, :states] += last[:, :states]
+
+    new_first = first[:, states:] @ w_at_joint
+    new_first[:, :states] += first[:, :states]
+    new_last = last[:, :states] @ states_at_joint
+    new_last[:, states:] += last[:, states:]
+    return _Span(new_first, new_last)
+
+
+def _with_expectations(system: LinearSystem, today: Array, correction: Array) -> DecisionRule:
+    """Substitute w = correction @ y[states] into `today`."""
+    states = system.timing.states
+    first_w = len(states)
+    first_shock = first_w + len(correction)
+    ahead = today[:, first_w:first_shock]
+    ahead = ahead @ np.linalg.inv(np.eye(len(correction)) - correction @ ahead[states])
+    known = np.hstack([today[:, :first_w], today[:, first_shock:]])
+    known += ahead @ (correction @ known[states])
+    return DecisionRule(system, transition=known[:, :first_w], impact=known[:, first_w:], foresight=-ahead)
 
 
 def _residual(rule: DecisionRule) -> float:
@@ -156,16 +219,16 @@ def _residual(rule: DecisionRule) -> float:
     given = np.hstack([system.lag, system.shock])
     residuals = np.abs(system.lead @ tomorrow + system.current @ today + given).max(axis=1, initial=0.0)
     reach = np.abs(today).max(axis=1, initial=0.0)
-    reach += 1e-3 * reach.max(initial=0.0)
+    reach += _LEAST_RESPONSE * reach.max(initial=0.0)
     sizes = np.abs(system.current) @ reach + np.abs(system.lead) @ reach[timing.forward] + np.abs(given).sum(axis=1)
-    return float(np.max(residuals / (sizes + 1e-300)))
+    return float(np.max(residuals / (sizes + TINY)))
 
 
-def _splits(rule: DecisionRule, threshold: float, vanished: bool) -> bool:
+def _roots_split(rule: DecisionRule, threshold: float, vanished: bool) -> bool:
     """Whether the rule's roots are stable, and all others unstable. If the effects `vanished`, none is near one."""
-    if np.abs(rule.system.current).max() * np.abs(rule.foresight).max(initial=0.0) > 1e12:
+    if np.abs(rule.system.current).max() * np.abs(rule.foresight).max(initial=0.0) > _NEARLY_SINGULAR:
         return False
-    if vanished and abs(threshold - 1) < 2e-6:
+    if vanished and abs(threshold - 1) < _SURE_THRESHOLD:
         return True
     inside = _radius_below(rule.transition[rule.timing.states], threshold)
     return inside and _radius_below(rule.foresight[rule.timing.forward], 1 / threshold)
@@ -174,14 +237,14 @@ def _splits(rule: DecisionRule, threshold: float, vanished: bool) -> bool:
 def _radius_below(matrix: Array, bound: float) -> bool:
     """Whether every eigenvalue is inside the bound. A small power of the matrix usually proves it more cheaply."""
     power = matrix / bound
-    for squarings in range(15):
-        if squarings % 2 == 0 and np.abs(power).sum(axis=1).max(initial=0.0) < 0.5:
+    for squarings in range(_MOST_SQUARINGS):
+        if squarings % 2 == 0 and np.abs(power).sum(axis=1).max(initial=0.0) < _CONTRACTS:
             return True
         power = flushed(power @ power)
     return bool(np.abs(np.linalg.eigvals(matrix)).max() < bound)
 
 
 def flushed(matrix: Array) -> Array:
-    """The matrix without elements so small that their products would be subnormal, which is very slow."""
-    matrix[np.abs(matrix) < 1e-90] = 0.0
+    """Zero, in place, the elements so small that their products would be subnormal, which is very slow."""
+    matrix[np.abs(matrix) < _NEGLIGIBLE] = 0.0
     return matrix

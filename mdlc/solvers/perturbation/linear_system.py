@@ -13,6 +13,7 @@ from mdlc.solvers.steady.system import SteadyState
 from mdlc.symbolic import expressions as ex
 
 Derivatives = tuple[Array, Array, Array]  # rows, slots, values
+_SHOCK = 2  # in place of a date, -1, 0 or 1, so that the shocks' columns come last
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,27 +48,30 @@ def timing_of(structure: Structure, slots: list[ex.Slot]) -> Timing:
     """The timing for these slots. One whose shift is None is held at its steady state."""
     place = {(name, 0): i for i, name in enumerate(structure.unknowns)}
     shock = {name: i for i, name in enumerate(structure.shocks)}
-    dated: list[tuple[int, int] | None] = []  # (date, index); the date of a shock is 2
+    dated: list[tuple[int, int] | None] = []  # (date, index)
     links: list[tuple[int, tuple[int, int]]] = []
     for name, shift in slots:
         if shift is None or (name not in shock and (name, 0) not in place):
             dated.append(None)
         elif name in shock and not shift:
-            dated.append((2, shock[name]))
+            dated.append((_SHOCK, shock[name]))
         else:
-            step = (shift > 0) - (shift < 0)
+            step = (shift > 0) - (shift < 0)  # the sign
             for offset in range(0, shift, step or 1):
                 if (name, offset) not in place:
-                    links.append((len(place), (step, place[name, offset - step]) if offset else (2, shock[name])))
+                    source = (step, place[name, offset - step]) if offset else (_SHOCK, shock[name])
+                    links.append((len(place), source))
                     place[name, offset] = len(place)
             dated.append((step, place[name, shift - step]))
     used = [entry for entry in dated if entry] + [source for _, source in links]
-    states, forward = (sorted({index for date, index in used if date == side}) for side in (-1, 1))
+    states = sorted({index for date, index in used if date == -1})
+    forward = sorted({index for date, index in used if date == 1})
     if len(place) > limits.DENSE_VARIABLES:
         what = "the number of variables, with one for each extra lead and lag,"
         raise limits.past_limit(what, limits.DENSE_VARIABLES, structure.source)
-    order = [*((-1, i) for i in states), *((0, i) for i in range(len(place))), *((1, i) for i in forward)]
-    column = {entry: j for j, entry in enumerate(order + [(2, i) for i in range(len(shock))])}
+    blocks = {-1: states, 0: range(len(place)), 1: forward, _SHOCK: range(len(shock))}
+    order = [(date, index) for date, indices in blocks.items() for index in indices]
+    column = {entry: j for j, entry in enumerate(order)}
     return Timing(
         labels=tuple(place),
         states=np.array(states, int),
@@ -82,7 +86,8 @@ def model_timing(compiled: CompiledModel) -> Timing:
     """Slots that only targets or directives use are no part of the dynamics."""
     layout = compiled.layout
     dynamic = set(layout.jacobian_slots[layout.jacobian_rows < len(compiled.structure.equations)].tolist())
-    return timing_of(compiled.structure, [(n, s if i in dynamic else None) for i, (n, s) in enumerate(layout.slots)])
+    slots = [(name, shift if i in dynamic else None) for i, (name, shift) in enumerate(layout.slots)]
+    return timing_of(compiled.structure, slots)
 
 
 def assemble(timing: Timing, rows: Array, columns: Array, values: Array) -> LinearSystem:
@@ -91,9 +96,17 @@ def assemble(timing: Timing, rows: Array, columns: Array, values: Array) -> Line
     width = states + size + forward + timing.shocks
     whole = np.bincount(rows * width + columns, values, size * width).astype(float).reshape(size, width)
     copies, sources = timing.links.T
-    whole[copies, states + copies], whole[copies, sources] = 1.0, -1.0
-    ends = states, states + size, states + size + forward
-    return LinearSystem(timing, *(whole[:, a:b] for a, b in zip((0, *ends), (*ends, width))))
+    whole[copies, states + copies] = 1.0
+    whole[copies, sources] = -1.0
+    first_lead = states + size
+    first_shock = first_lead + forward
+    return LinearSystem(
+        timing,
+        lag=whole[:, :states],
+        current=whole[:, states:first_lead],
+        lead=whole[:, first_lead:first_shock],
+        shock=whole[:, first_shock:],
+    )
 
 
 def dynamic_derivatives(compiled: CompiledModel, steady: SteadyState, moving: Array) -> Derivatives:
@@ -109,9 +122,11 @@ def dynamic_derivatives(compiled: CompiledModel, steady: SteadyState, moving: Ar
 def require_finite(
     compiled: CompiledModel, steady: SteadyState, rows: Array, slots: Array, values: Array, noun: str
 ) -> None:
+    """Raise, naming the equation and the variable, at the first derivative that is not finite."""
     if not np.isfinite(values).all():
         first = int(np.argmin(np.isfinite(values)))
-        equation, (name, shift) = compiled.structure.equations[rows[first]], compiled.layout.slots[slots[first]]
+        equation = compiled.structure.equations[rows[first]]
+        name, shift = compiled.layout.slots[slots[first]]
         raise SolutionError(
             f"{equation.label} has no finite {noun} in {ex.show_slot(name, shift)} at the steady state, "
             f"where {name} = {steady.by_name[name]:.6g}",

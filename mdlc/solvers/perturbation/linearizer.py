@@ -52,9 +52,10 @@ class Linearizer:
         threshold = STABLE
         if "qz_criterium" in options and not isinstance(options["qz_criterium"], np.ndarray):  # [] means the default
             threshold = number_option(options, "qz_criterium", STABLE, at, whole=False) or STABLE
-        own = dynamic_derivatives(self.compiled, steady, self.timing.column >= 0)
-        scales = natural_scales(self.compiled, steady, own)
-        rows, slots, values = derivatives = scales.applied(self.compiled, own)
+        unscaled = dynamic_derivatives(self.compiled, steady, self.timing.column >= 0)
+        scales = natural_scales(self.compiled, steady, unscaled)
+        derivatives = scales.applied(self.compiled, unscaled)
+        rows, slots, values = derivatives
         by_name = dict(zip(structure.levels, scales.units.tolist()))
         units = np.array([by_name[name] for name, _ in self.timing.labels])
         if near and near.threshold == threshold and np.array_equal(near.slopes, values):

@@ -20,7 +20,7 @@ _USUAL_SHOCK = 0.01  # stands in for the deviation of a shock that has none
 _LEAD, _LAG = -0.8731, -1.1453  # weights of the other dates, as at a frequency at which no model has a root
 _SETTLED = 64.0  # units that change by less than this factor need no further pass
 _MOST_PASSES = 4
-_NEARBY = 1e-3
+_NEARBY = 1e-3  # in natural units: far enough from the steady state for curvature to show
 
 
 class Scales(NamedTuple):
@@ -30,6 +30,7 @@ class Scales(NamedTuple):
     units: Array
 
     def applied(self, compiled: CompiledModel, derivatives: Derivatives) -> Derivatives:
+        """The derivatives in natural units."""
         rows, slots, values = derivatives
         return rows, slots, values * self.equations[rows] * self.units[compiled.layout.level[slots]]
 
@@ -42,12 +43,16 @@ def natural_scales(
     M is the equations' derivative in the variables, and h the size of their terms and of their shocks. A movement far
     below that unit is rounding error. `sums` are the gross sizes of the sums over households, if there are any.
     """
-    structure, layout, (rows, slots, values) = compiled.structure, compiled.layout, derivatives
-    count, levels = len(structure.unknowns), layout.level[slots]
+    structure, layout = compiled.structure, compiled.layout
+    rows, slots, values = derivatives
+    count = len(structure.unknowns)
+    levels = layout.level[slots]
     deviations = np.sqrt(np.diag(steady.model_values.covariance))
-    moves, units = np.abs(steady.levels), np.ones(len(steady.levels))
+    moves = np.abs(steady.levels)
+    units = np.ones(len(steady.levels))
     first_sum = len(moves) - len(structure.sums)
-    moves[first_sum:] = moves[first_sum:] if sums is None else sums
+    if sums is not None:
+        moves[first_sum:] = sums
     numbers = np.abs(np.concatenate([moves, values, deviations]))
     if ((numbers == 0) | ((numbers >= _SMALLEST) & (numbers <= _LARGEST))).all():
         return Scales(np.ones(count), units)
@@ -56,14 +61,16 @@ def natural_scales(
     moves[count : count + len(deviations)] += np.where(deviations > 0, deviations, _USUAL_SHOCK)
     terms = compiled.terms(steady.levels[layout.level], steady.parameters)[:count]
     sizes = finite_part(terms) + np.bincount(rows, np.abs(values) * moves[levels], count)
-    shifts, own = layout.shift[slots], levels < count
+    shifts = layout.shift[slots]
+    own = levels < count
     weights = np.select([shifts > 0, shifts < 0], [_LEAD, _LAG], 1.0) / np.sqrt(np.maximum(np.abs(shifts), 1))
     matrix = np.bincount((rows * count + levels)[own], (values * weights)[own], count**2).reshape(count, count)
 
     units[:count] = _reach(matrix, sizes, moves[:count])
     heights = np.bincount(rows[own], (np.abs(values) * units[levels])[own], count)
     curved = _heights_nearby(compiled, steady, np.append(units[:count], moves[count:]))
-    if (is_flat := curved > _SETTLED * heights).any():  # an adjustment cost moves at second order alone
+    is_flat = curved > _SETTLED * heights
+    if is_flat.any():  # an adjustment cost moves at second order alone
         units[:count] = _reach(matrix, sizes + curved * is_flat, moves[:count])
         heights = np.bincount(rows[own], (np.abs(values) * units[levels])[own], count)
     return Scales(reciprocal(heights), units)

@@ -13,7 +13,12 @@ from mdlc.solvers.perturbation.linear_system import require_finite
 from mdlc.solvers.perturbation.linearizer import FirstOrder
 from mdlc.solvers.steady.system import SteadyState
 
-_CLEAN, _ACCEPTABLE = 1e-11, 1e-7  # relative residuals of the Sylvester equation
+# Relative residuals of the Sylvester equation.
+_CLEAN = 1e-11  # plain doubling is trusted without Schur forms
+_ACCEPTABLE = 1e-7
+_LAST_TERM = 1e-16  # of the series, relative to its sum: it changes no digit
+_MOST_DOUBLINGS = 60
+_BYTES_PER_TERM = 32.0  # four arrays as large as the curvature are held at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +32,8 @@ class SecondOrder:
 def solve_second_order(compiled: CompiledModel, steady: SteadyState, first: FirstOrder) -> SecondOrder:
     """Differentiate E f(y(-1), y, y(+1), e) = 0 twice, in z and in the scale of tomorrow's shocks.
 
-    The result is in the natural units of the first-order rule.
+    With n variables and m elements of z, the curvature has shape (n, m, m) and the risk (n,). Both are in the natural
+    units of the first-order rule.
     """
     rule = first.rule
     timing, covariance = rule.timing, steady.model_values.covariance
@@ -35,7 +41,10 @@ def solve_second_order(compiled: CompiledModel, steady: SteadyState, first: Firs
     today = np.hstack([rule.transition, rule.impact])
     size, width = today.shape
     hint = "Use --order 1, or fewer lags."
-    limits.require_memory(32.0 * size * width**2, "the second-order solution", compiled.structure.source, hint)
+    needed = _BYTES_PER_TERM * size * width**2
+    limits.require_memory(needed, "the second-order solution", compiled.structure.source, hint)
+
+    # How the arguments of f move, to first order, with z and with tomorrow's shocks.
     identity = np.eye(width)
     along_z = np.vstack([identity[:count], today, rule.transition[forward] @ today[states], identity[count:]])
     along_news = np.zeros((len(along_z), timing.shocks))
@@ -45,11 +54,14 @@ def solve_second_order(compiled: CompiledModel, steady: SteadyState, first: Firs
     for row, columns, hessian in _hessians(compiled, steady, first):
         direct[row] = along_z[columns].T @ hessian @ along_z[columns]
         dispersion[row] = np.sum(hessian * (along_news[columns] @ covariance @ along_news[columns].T))
+
+    # Twice in z. The forward-looking variables' curvature in the states feeds back on itself through expectations.
     curvature = -np.tensordot(np.linalg.inv(rule.response), direct, 1)
     del direct
     expected = solve_sylvester(-rule.foresight[forward], rule.transition[states], curvature[forward, :count, :count])
     curvature -= np.tensordot(rule.foresight, sandwich(expected, today[states]), 1)
 
+    # Twice in the scale of the shocks. Risk shifts today and tomorrow alike.
     permanent = rule.response.copy()
     permanent[:, forward] += rule.system.lead
     dispersion += rule.system.lead @ np.tensordot(curvature[forward, count:, count:], covariance, 2)
@@ -70,11 +82,12 @@ def _hessians(compiled: CompiledModel, steady: SteadyState, first: FirstOrder) -
     values = compiled.hessian(steady.levels[layout.level], steady.parameters)[kept]
     rows, columns = layout.hessian_rows[kept], columns[kept]
     require_finite(compiled, steady, rows, layout.hessian_slots[kept, 0], values, "second derivative")
-    values = (
-        values * first.scales.equations[rows] * first.scales.units[layout.level[layout.hessian_slots[kept]]].prod(1)
-    )
+    if not len(rows):
+        return []
+    units = first.scales.units[layout.level[layout.hessian_slots[kept]]]
+    values = values * first.scales.equations[rows] * units.prod(axis=1)
     found = []
-    for entries in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows)) + 1) if len(rows) else ():
+    for entries in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows)) + 1):
         used, places = np.unique(columns[entries].ravel(), return_inverse=True)
         hessian = np.zeros((len(used), len(used)))
         hessian[places[::2], places[1::2]] = hessian[places[1::2], places[::2]] = values[entries]
@@ -88,7 +101,7 @@ def sandwich(forms: Array, matrix: Array) -> Array:
 
 
 def solve_sylvester(left: Array, right: Array, constant: Array) -> Array:
-    """Solve X = constant + left @ sandwich(X, right).
+    """Solve X = constant + left @ sandwich(X, right), for `left` (f, f), `right` (s, s) and X (f, s, s).
 
     Doubling the series needs no SciPy, and is exact unless large elements of `right` cancel in its powers. Then it
     is repeated on Schur forms, whose triangles keep them apart.
@@ -99,7 +112,8 @@ def solve_sylvester(left: Array, right: Array, constant: Array) -> Array:
         return solution
     from scipy.linalg import schur
 
-    (left, rows), (right, basis) = schur(left), schur(right)
+    left, rows = schur(left)
+    right, basis = schur(right)
     rotated = _doubled(left, right, np.tensordot(rows.T, sandwich(constant, basis), 1))
     return np.tensordot(rows, sandwich(rotated, basis.T), 1)
 
@@ -108,10 +122,10 @@ def _doubled(left: Array, right: Array, constant: Array) -> Array:
     """The series converges because `left` holds the inverses of the unstable roots, and `right` the stable ones."""
     total = constant.copy()
     with np.errstate(all="ignore"):
-        for _ in range(60):
+        for _ in range(_MOST_DOUBLINGS):
             term = np.tensordot(left, sandwich(total, right), 1)
             total += term
-            if not np.abs(term).max(initial=0.0) > 1e-16 * np.abs(total).max(initial=0.0):
+            if not np.abs(term).max(initial=0.0) > _LAST_TERM * np.abs(total).max(initial=0.0):
                 break
             left, right = flushed(left @ left), flushed(right @ right)
     return total
