@@ -13,7 +13,16 @@ from mdlc.model.structure import Portfolio
 from mdlc.solvers.steady.system import SteadyState, static_slopes
 from mdlc.symbolic import expressions as ex
 
-_SAME_RETURN = 1e-7
+Holdings = dict[str, float]
+
+_SAME_RETURN = 1e-7  # relative; a steady state may be no more accurate
+_ZERO_LEVEL = 1e-12  # a marginal value in a linear model, whose steady state is zero but for rounding
+_COLLINEAR = 1e-7  # an excess return this small, relative to the returns, is rounding error
+_SOLVER_NOISE = 1e-12  # and so is one this small, relative to the largest response of any variable
+
+_STEP = 0.25  # of a difference, relative to the holding
+_STEP_FACTORS = (1.0, -0.7, 0.03)  # tried in turn, until the model has a solution
+_LAST_STEP_FACTOR = 1e-4  # so near a solved point that a failure is reported
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +40,16 @@ class ImpactResponses:
     clearing_sizes: Array
     bounds: dict[str, tuple[float, float]]
     steady: SteadyState
-    solution: Any
+    solution: Any  # the caller's own, handed back with the best holdings
 
     @property
     def excess(self) -> Array:
+        """Each asset's return over the first's."""
         return self.returns[1:] - self.returns[0]
 
     @property
     def gaps(self) -> Array:
+        """Each investor's log marginal value less the first's."""
         return self.marginal_values[1:] - self.marginal_values[0]
 
 
@@ -52,7 +63,8 @@ def measure_impact(
             raise ModelFileError(message, target.equation.at, "Free another parameter to meet the target.")
     layout = compiled.layout
     slots = steady.levels[layout.level]
-    values, slopes = compiled.residuals(slots, steady.parameters), compiled.jacobian(slots, steady.parameters)
+    values = compiled.residuals(slots, steady.parameters)
+    slopes = compiled.jacobian(slots, steady.parameters)
     today = ((layout.shift == 0) & ~layout.steady)[layout.jacobian_slots]
 
     def innovations(role: str) -> Array:
@@ -61,18 +73,16 @@ def measure_impact(
 
     _require_equal_returns(portfolio, values[layout.rows["returns"]])
     levels = values[layout.rows["marginal values"]]
-    if compiled.structure.linear and not np.abs(levels).max() > 1e-12:
+    if compiled.structure.linear and not np.abs(levels).max() > _ZERO_LEVEL:
         levels = np.ones_like(levels)  # a linear model's variables are log deviations already
-    for investor, level in zip((investor for investor in portfolio.investors if not investor.dimension), levels):
-        if not 0 < level < np.inf:
-            message = f"the marginal value of '{investor.name}' is {level:.6g} in the steady state, so it has no log"
-            raise SolutionError(message, investor.at, "Give it in levels, as in c^(-sigma), or exp(-sigma*log_c).")
+    _require_logs(portfolio, levels)
 
     def limit(side: str, name: str, default: float) -> float:
         return next((float(values[row]) for row in layout.rows.get(f"{side} {name}", [])), default)
 
     bounds = {name: (limit("lower", name, -np.inf), limit("upper", name, np.inf)) for name in portfolio.parameters}
-    returns, marginal_values = innovations("returns"), innovations("marginal values") / levels[:, None]
+    returns = innovations("returns")
+    marginal_values = innovations("marginal values") / levels[:, None]
     if not (np.isfinite(returns).all() and np.isfinite(marginal_values).all()):
         raise SolutionError("a return or a marginal value has no finite derivative at the steady state", portfolio.at)
     clearing = values[layout.rows["clearing"]]
@@ -81,6 +91,14 @@ def measure_impact(
     return ImpactResponses(
         returns, marginal_values, steady.model_values.covariance, stir, clearing, sizes, bounds, steady, solution
     )
+
+
+def _require_logs(portfolio: Portfolio, marginal_values: Array) -> None:
+    investors = [investor for investor in portfolio.investors if not investor.dimension]
+    for investor, level in zip(investors, marginal_values):
+        if not 0 < level < np.inf:
+            message = f"the marginal value of '{investor.name}' is {level:.6g} in the steady state, so it has no log"
+            raise SolutionError(message, investor.at, "Give it in levels, as in c^(-sigma), or exp(-sigma*log_c).")
 
 
 def _require_equal_returns(portfolio: Portfolio, returns: Array) -> None:
@@ -94,13 +112,7 @@ def _require_equal_returns(portfolio: Portfolio, returns: Array) -> None:
             )
 
 
-Holdings = dict[str, float]
-
-
 Measure = Callable[[Holdings], ImpactResponses]
-
-
-_COLLINEAR = 1e-7  # an excess return this small, relative to the returns, is rounding error
 
 
 class SolvedHoldings:
@@ -120,17 +132,21 @@ class SolvedHoldings:
     def beside(self, holdings: Holdings, name: str, unit: float = 1.0) -> tuple[float, ImpactResponses]:
         """A step in one holding, and the solution there. A long step gives the most exact slope of a line."""
         lower, upper = self.at(holdings).bounds[name]
-        length = min(0.25 * max(abs(holdings[name]), unit), (upper - lower) / 4 or 1.0)
-        length *= -1 if holdings[name] + length > upper else 1
-        for factor in (1.0, -0.7, 0.03):
+        room = (upper - lower) / 4 or 1.0
+        length = min(_STEP * max(abs(holdings[name]), unit), room)
+        if holdings[name] + length > upper:
+            length = -length
+        for factor in _STEP_FACTORS:
             try:
                 return factor * length, self.at({**holdings, name: holdings[name] + factor * length})
             except SolutionError:
                 continue
-        return 1e-4 * length, self.at({**holdings, name: holdings[name] + 1e-4 * length})
+        step = _LAST_STEP_FACTOR * length
+        return step, self.at({**holdings, name: holdings[name] + step})
 
 
 def noise_floor(responses: ImpactResponses, factor: Array) -> float:
-    return float(
-        _COLLINEAR * np.abs(responses.returns @ factor).max() + 1e-12 * (responses.stir @ np.abs(factor)).max()
-    )
+    """The largest excess return that may be rounding error, after the innovations in the columns of `factor`."""
+    largest_return = np.abs(responses.returns @ factor).max()
+    largest_response = (responses.stir @ np.abs(factor)).max()
+    return float(_COLLINEAR * largest_return + _SOLVER_NOISE * largest_response)
