@@ -17,6 +17,7 @@ from mdlc.symbolic.elementary import normcdf
 _TOO_STICKY = 0.1  # a chain's 1 - rho, over the one asked for
 _SAME_POINT = 1e-14  # relative to the grids' reach
 _ROW_SUM = 1e-6  # rounded probabilities this close to one are rescaled
+_LOG_GRID_START = 0.25  # added to |min|, so that a grid from zero can be spaced evenly in logs
 
 
 class Chain(NamedTuple):
@@ -32,16 +33,18 @@ class Chain(NamedTuple):
 
 
 class _Arguments:
+    """The arguments of one grid or process, evaluated and checked as they are asked for."""
+
     def __init__(self, piece: GridPiece, model_values: ModelValues) -> None:
-        self.piece, self.evaluator = piece, model_values.evaluator()
+        self.piece = piece
+        self.evaluator = model_values.evaluator()
 
     def array(self, name: str) -> Array:
         value = self.evaluator.value(self.piece.arguments[name])
         if isinstance(value, Undefined):
             raise value.error(f"The argument '{name}' of {self.piece.kind} needs this value.")
-        self.require(
-            not isinstance(value, str) and np.isrealobj(value) and np.isfinite(value).all(), name, "must be finite"
-        )
+        is_finite = not isinstance(value, str) and np.isrealobj(value) and np.isfinite(value).all()
+        self.require(is_finite, name, "must be finite")
         return np.atleast_2d(value).astype(float)
 
     def number(self, name: str) -> float:
@@ -52,7 +55,9 @@ class _Arguments:
     def count(self, least: int, most: int) -> int:
         count = self.number("n")
         if count > most:
-            size = f"one table of them would take {8 * count ** (1 + (least == 1)) / 1e9:,.3g} GB of memory"
+            is_chain = least == 1  # a grid has two points at least
+            numbers = count**2 if is_chain else count
+            size = f"one table of them would take {8 * numbers / 1e9:,.3g} GB of memory"
             raise limits.past_limit(
                 f"the number of points, {count:,.0f},", most, self.piece.arguments["n"].at, f"Use fewer: {size}."
             )
@@ -66,8 +71,14 @@ class _Arguments:
 
 def point_count(rule: GridRule, model_values: ModelValues) -> int:
     """An upper bound that builds nothing, so that a problem too large for memory is refused at once."""
-    pieces = [_Arguments(piece, model_values) for piece in rule.pieces]
-    return sum(int(max(1, a.number("n"))) if "n" in a.piece.arguments else a.array("values").size for a in pieces)
+    total = 0
+    for piece in rule.pieces:
+        arguments = _Arguments(piece, model_values)
+        if "n" in piece.arguments:
+            total += int(max(1, arguments.number("n")))
+        else:
+            total += arguments.array("values").size
+    return total
 
 
 def build_grid(rule: GridRule, model_values: ModelValues) -> Array:
@@ -90,12 +101,13 @@ def build_grid(rule: GridRule, model_values: ModelValues) -> Array:
 def _points(arguments: _Arguments) -> Array:
     if arguments.piece.kind == "choices":
         return np.sort(arguments.array("values").ravel())
-    low, high, count = arguments.number("min"), arguments.number("max"), arguments.count(2, limits.GRID_POINTS)
+    low, high = arguments.number("min"), arguments.number("max")
+    count = arguments.count(2, limits.GRID_POINTS)
     arguments.require(high > low, "max", f"must be above min, which is {low:g}")
     if arguments.piece.kind == "linear_grid":
         points = np.linspace(low, high, count)
     else:
-        pivot = abs(low) + 0.25
+        pivot = abs(low) + _LOG_GRID_START
         points = np.geomspace(low + pivot, high + pivot, count) - pivot
     points[0], points[-1] = low, high
     return points
@@ -115,10 +127,12 @@ def build_chain(rules: Sequence[GridRule], model_values: ModelValues) -> Chain:
 
 
 def build_process(rule: GridRule, model_values: ModelValues) -> Chain:
+    """The chain of one process: given outright, or Rouwenhorst's or Tauchen's for an AR(1)."""
     arguments = _Arguments(rule.pieces[0], model_values)
     if arguments.piece.kind == "markov_chain":
         return _given_chain(arguments)
-    rho, deviation, count = arguments.number("rho"), arguments.number("sd"), arguments.count(1, limits.CHAIN_STATES)
+    rho, deviation = arguments.number("rho"), arguments.number("sd")
+    count = arguments.count(1, limits.CHAIN_STATES)
     arguments.require(abs(rho) < 1, "rho", "must lie strictly between -1 and 1")
     arguments.require(deviation >= 0, "sd", "cannot be negative")
     if arguments.piece.kind == "rouwenhorst":
@@ -138,7 +152,9 @@ def _check_tauchen(chain: Chain, rho: float, piece: GridPiece) -> None:
     if count > 1 and rho > 0 and not (np.diag(moving, 1).all() and np.diag(moving, -1).all()):
         message = f"at rho = {rho:g}, tauchen's chance of moving between its {count} points is too small to represent"
         raise ModelFileError(message, piece.at, hint)
-    points, shares = np.linspace(-1, 1, count), long_run(transition)
+    points = np.linspace(-1, 1, count)
+    shares = long_run(transition)
+    # 1 - rho = E[(x' - x)^2] / (2 E[x^2]), which loses nothing to cancellation.
     fading = shares @ (moving * (points - points[:, None]) ** 2).sum(axis=1) / (2 * shares @ points**2 + TINY)
     if count > 1 and fading < _TOO_STICKY * (1 - rho):
         warn(
@@ -155,11 +171,9 @@ def _given_chain(arguments: _Arguments) -> Chain:
     arguments.require((transition >= 0).all(), "transition", "has a negative probability")
     for row, total in enumerate(transition.sum(axis=1), 1):
         if abs(total - 1) > _ROW_SUM:
-            columns = np.allclose(transition.sum(axis=0), 1)
-            hint = (
-                "A row holds the chances of tomorrow's states, given today's."
-                + " The columns do: transpose it." * columns
-            )
+            hint = "A row holds the chances of tomorrow's states, given today's."
+            if np.allclose(transition.sum(axis=0), 1):
+                hint += " The columns do: transpose it."
             at = arguments.piece.arguments["transition"].at
             raise ModelFileError(f"row {row} of the transition matrix sums to {total:.8g}, not to one", at, hint)
     return Chain(values, transition / transition.sum(axis=1, keepdims=True))
@@ -186,9 +200,8 @@ def tauchen(mean: float, rho: float, deviation: float, count: int, width: float)
     edges = np.concatenate([[-np.inf], (points[1:] + points[:-1]) / 2, [np.inf]])
     chances = np.diff(normcdf(edges, rho * points[:, None], math.sqrt(1 - rho**2)))
     # Differences lose the upper tail to rounding. It is the mirror image of the lower one.
-    return Chain(
-        (mean + deviation * points)[None], np.where(points > rho * points[:, None], chances[::-1, ::-1], chances)
-    )
+    transition = np.where(points > rho * points[:, None], chances[::-1, ::-1], chances)
+    return Chain((mean + deviation * points)[None], transition)
 
 
 def long_run(transition: Array) -> Array:
@@ -198,8 +211,10 @@ def long_run(transition: Array) -> Array:
     States are taken out one by one, and what would have reached one goes on to where that leads. One that leads to no
     state that is left stands for a closed class.
     """
-    chances, arriving = transition.copy(), np.ones(len(transition))
-    left, removed = np.ones(len(transition), bool), []
+    chances = transition.copy()
+    arriving = np.ones(len(transition))
+    left = np.ones(len(transition), bool)
+    removed = []
     for state in reversed(range(len(transition))):
         left[state] = False
         leaving = chances[state] * left

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mdlc.arrays import Array
+from mdlc.arrays import TINY, Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import listing, warn
 from mdlc.script.values import ModelValues
@@ -10,6 +10,7 @@ from mdlc.solvers.paths.boundary import Boundary
 
 _UNSETTLED = 0.02  # a state's last distance from its terminal value, over its largest
 _ROUNDING = 1e-6  # relative; files give terminal values to about this accuracy
+_ZERO = 1e-9  # a terminal value at which a start from zero is no surprise
 
 
 def _dated(compiled: CompiledModel, side: int) -> list[int]:
@@ -20,10 +21,14 @@ def _dated(compiled: CompiledModel, side: int) -> list[int]:
 
 
 def warn_of_zeroed_history(compiled: CompiledModel, model_values: ModelValues, boundary: Boundary) -> None:
+    """Warn of the states that `histval` omits, unless their steady state is zero anyway."""
     if model_values.history is None:
         return
-    given, names = {name for name, _ in model_values.history}, compiled.structure.variables
-    if zeroed := [names[j] for j in _dated(compiled, -1) if names[j] not in given and abs(boundary.terminal[j]) > 1e-9]:
+    names = compiled.structure.variables
+    given = {name for name, _ in model_values.history}
+    omitted = [j for j in _dated(compiled, -1) if names[j] not in given]
+    zeroed = [names[j] for j in omitted if abs(boundary.terminal[j]) > _ZERO]
+    if zeroed:
         message = f"as in Dynare, what histval omits starts from zero, not from the steady state: {listing(zeroed)}"
         warn(message, hint=f"Give each a value there, as in {zeroed[0]}(0) = ...;")
 
@@ -33,11 +38,12 @@ def warn_of_unsettled_end(compiled: CompiledModel, boundary: Boundary, levels: A
     states = _dated(compiled, -1)
     if not states or not _dated(compiled, 1):
         return
-    terminal, path = boundary.terminal[states], levels[states, : boundary.window.stop]
+    terminal = boundary.terminal[states]
+    path = levels[states, : boundary.window.stop]
     gaps = np.abs(path - terminal[:, None])
     largest = gaps.max(axis=1)
     noticeable = gaps[:, -1] > _ROUNDING * (np.abs(terminal) + largest.max())
-    shares = gaps[:, -1] / (largest + 1e-300) * noticeable
+    shares = gaps[:, -1] / (largest + TINY) * noticeable
     if shares.max() > _UNSETTLED:
         worst = int(np.argmax(shares))
         name = compiled.structure.variables[states[worst]]

@@ -14,9 +14,11 @@ def marched(system: StackedSystem) -> Array | None:
     That is the answer if nothing looks ahead, as in an epidemic. There a small seed grows by many orders of
     magnitude, and Newton's method on all periods at once overshoots.
     """
-    levels, count = system.boundary.levels.copy(), system.count
-    for period, date in enumerate(range(system.boundary.window.start, system.boundary.window.stop)):
-        attempt = newton(_one_period(system, system.slots(levels, period)), levels[:count, date - 1], _ITERATIONS)
+    levels = system.boundary.levels.copy()
+    count, window = system.count, system.boundary.window
+    for period, date in enumerate(range(window.start, window.stop)):
+        equations = _one_period(system, system.slots(levels, period))
+        attempt = newton(equations, levels[:count, date - 1], _ITERATIONS)
         if not attempt.converged:
             return None
         levels[:count, date] = attempt.point

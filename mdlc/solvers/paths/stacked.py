@@ -11,8 +11,8 @@ from mdlc.codegen.compiled import CompiledModel
 from mdlc.numerics.verifier import finite_part, relative_errors, sizes_and_heights
 from mdlc.solvers.paths.boundary import Boundary
 
-_SHARE_OF_LARGEST = 1e-4
-_FAR = 1e3  # a ratio of units
+_SHARE_OF_LARGEST = 1e-4  # of an equation's terms over the path: the least size by which a period is judged
+_FAR = 1e3  # a ratio of units from which the larger would swamp the smaller in a complementarity condition
 _NO_LIMIT = 1e100  # stands in for an infinite bound
 _ITSELF = -1  # among a condition's derivatives, that in the bounded variable
 
@@ -33,7 +33,9 @@ class StackedSystem:
 
     def __init__(self, compiled: CompiledModel, boundary: Boundary, parameters: Array, bounded: bool) -> None:
         structure, layout = compiled.structure, compiled.layout
-        self.compiled, self.boundary, self.parameters = compiled, boundary, parameters
+        self.compiled = compiled
+        self.boundary = boundary
+        self.parameters = parameters
         self.count = len(structure.unknowns)
         periods = np.arange(boundary.periods)
         self._dates = boundary.past + layout.shift[:, None] + periods
@@ -56,11 +58,13 @@ class StackedSystem:
     def slots(self, levels: Array, period: int | None = None) -> Array:
         """The dated variables in one period, or with a column for each."""
         layout = self.compiled.layout
-        slots = levels[layout.level[:, None], self._dates if period is None else self._dates[:, [period]]]
+        dates = self._dates if period is None else self._dates[:, [period]]
+        slots = levels[layout.level[:, None], dates]
         slots[layout.steady] = self.boundary.terminal[layout.level[layout.steady], None]
         return slots if period is None else slots[:, 0]
 
     def with_sides_swapped(self, bound: Bound) -> "StackedSystem":
+        """The system in which this bounded equation has the opposite sign."""
         swapped = copy(self)
         swapped._weights = self._weights | {bound: -self._weights[bound]}
         return swapped
@@ -68,16 +72,21 @@ class StackedSystem:
     def _comparable_weights(self) -> dict[Bound, float]:
         """A factor for each bounded equation that puts its residual in the units of its variable, if they are far."""
         levels = self.boundary.levels
+        weights = {}
         with np.errstate(all="ignore"):
             values = self.compiled.residuals(self.slots(levels), self.parameters)
             heights = self.measures(levels)[1].max(axis=1)
-            weights = {bound: (self._span(bound, levels, values) or 1.0) / heights[bound.row] for bound in self.bounds}
-        return {bound: 1.0 if 1 / _FAR < weight < _FAR else weight for bound, weight in weights.items()}
+            for bound in self.bounds:
+                weight = (self._span(bound, levels, values) or 1.0) / heights[bound.row]
+                weights[bound] = 1.0 if 1 / _FAR < weight < _FAR else weight
+        return weights
 
     def _limits(self, bound: Bound) -> list[tuple[int, float]]:
         """The row of each of its limits, and the sign of the way that leads inward from it."""
         rows = self.compiled.layout.rows
-        return [(row, sign) for side, sign in (("upper", -1.0), ("lower", 1.0)) for row in rows[f"{side} {bound.name}"]]
+        upper = [(row, -1.0) for row in rows[f"upper {bound.name}"]]
+        lower = [(row, 1.0) for row in rows[f"lower {bound.name}"]]
+        return upper + lower
 
     def _span(self, bound: Bound, levels: Array, values: Array) -> float:
         """The largest magnitude of a bounded variable or its limits."""
@@ -110,13 +119,16 @@ class StackedSystem:
 
     def _complementarity(self, values: Array, bound: Bound, levels: Array) -> tuple[Array, dict[int, Array]]:
         """The condition's residual, in its equation's units, and its derivatives in the rows and in `_ITSELF`."""
-        variable, weight = levels[bound.variable, self.boundary.window], self._weights[bound]
+        variable = levels[bound.variable, self.boundary.window]
+        weight = self._weights[bound]
         residual = weight * values[bound.row]
         slopes = {bound.row: np.full_like(variable, weight), _ITSELF: np.zeros_like(variable)}
         for limit, sign in self._limits(bound):
             room = np.clip(sign * (variable - values[limit]), -_NO_LIMIT, _NO_LIMIT)
             push = sign * residual
-            length, total = np.hypot(room, push) + TINY, room + push
+            length = np.hypot(room, push) + TINY
+            total = room + push
+            # Both branches are total - length. The first avoids its cancellation.
             residual = sign * np.where(total > 0, 2 * room * push / (np.abs(total) + length), total - length)
             slopes = {key: slope * (1 - push / length) for key, slope in slopes.items()}
             slopes[_ITSELF] += 1 - room / length
@@ -125,7 +137,8 @@ class StackedSystem:
 
     def linearize(self, levels: Array) -> tuple["scipy.sparse.csc_matrix", Array]:
         """The sparse Jacobian, with each row over its height; and those heights, by equation and period."""
-        layout, periods = self.compiled.layout, np.arange(self.boundary.periods)
+        layout = self.compiled.layout
+        periods = np.arange(self.boundary.periods)
         slots = self.slots(levels)
         derivatives = self.compiled.jacobian(slots, self.parameters)
         heights = self._measures(slots, derivatives)[1]
@@ -141,7 +154,8 @@ class StackedSystem:
                 own = rows == source
                 pieces.append(self._placed(bound.row, self._columns[own], slopes[own] * factor, self._inside[own]))
         at_row, at_column, value = map(np.concatenate, zip(*pieces))
-        weighted, size = value / heights.T.ravel()[at_row], self.count * len(periods)
+        weighted = value / heights.T.ravel()[at_row]
+        size = self.count * len(periods)
         return scipy.sparse.csc_matrix((weighted, (at_row, at_column)), shape=(size, size)), heights
 
     def _placed(self, equations: Array | int, columns: Array, values: Array, inside: Array) -> tuple[Array, ...]:

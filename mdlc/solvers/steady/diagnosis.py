@@ -15,6 +15,9 @@ from mdlc.symbolic import expressions as ex
 _MOST_LINES = 10
 _FAR = 1e7  # a ratio to the starting value
 _SMALL_TERMS = 100.0  # a residual this far below its share of the terms would look harmless
+_CANCELS = 1e-10  # the derivative in a variable's level, over that in its change
+_FREQUENCY = 0.7319  # any at which no model has a root
+_MOST_REDUNDANT = 15  # equations listed
 
 
 def residual_lines(problem: StaticSystem, point: Array, failing: Array) -> list[str]:
@@ -32,10 +35,13 @@ def residual_lines(problem: StaticSystem, point: Array, failing: Array) -> list[
         elif errors[i] > _SMALL_TERMS * abs(residuals[i]):
             finding += f", which is {100 * errors[i]:.2g}% of its terms"
         lines.append(f"  {equation.describe()}: {finding}")
-    return lines + [f"  and {len(order) - _MOST_LINES} more"] * (len(order) > _MOST_LINES)
+    if len(order) > _MOST_LINES:
+        lines.append(f"  and {len(order) - _MOST_LINES} more")
+    return lines
 
 
 def wrong_closed_form(problem: StaticSystem, point: Array, wrong: Array) -> SolutionError:
+    """The error for a steady_state_model that fails the equations marked as `wrong`."""
     lines = ["steady_state_model is not the steady state: it leaves residuals in these equations"]
     hint = "Correct its formulas, or leave a variable out of the block to have it solved for."
     first = problem.equations[int(np.argmax(wrong))]
@@ -43,10 +49,13 @@ def wrong_closed_form(problem: StaticSystem, point: Array, wrong: Array) -> Solu
 
 
 def no_steady_state(problem: StaticSystem, attempt: Attempt, start: Array) -> SolutionError:
-    structure, failing = problem.compiled.structure, attempt.errors > STALLED
+    """The error for a failed search, with its likeliest cause."""
+    structure = problem.compiled.structure
+    failing = attempt.errors > STALLED
     closed = problem.closed_form(problem.state(attempt.point).model_values, attempt.point)
     for line in structure.closed_form:
-        if isinstance(value := closed.get(line.target), Undefined):
+        value = closed.get(line.target)
+        if isinstance(value, Undefined):
             hint = "Give the variables and parameters that it reads better starting values."
             return SolutionError(f"no steady state: in steady_state_model, {value.message}", value.at, hint)
     lines = ["no steady state was found. At the best point, these equations fail:"]
@@ -63,10 +72,12 @@ def no_steady_state(problem: StaticSystem, attempt: Attempt, start: Array) -> So
             f"If '{name}' grows, divide the variables that grow with it by it, or declare it with trend_var. "
             f"If it returns to one, write log({name}) = rho*log({name}(-1)) + e.",
         )
-    if drifts := _drifts(problem, attempt.point, failing):
+    drifts = _drifts(problem, attempt.point, failing)
+    far = [f"{name} = {x:.3g}" for name, x, x0 in zip(problem.names, attempt.point, start) if _is_far(x, x0)]
+    if drifts:
         lines += drifts
         hint = "Remove the constant, or write the model in ratios or growth rates, which do not trend."
-    elif far := [f"{name} = {x:.3g}" for name, x, x0 in zip(problem.names, attempt.point, start) if _is_far(x, x0)]:
+    elif far:
         lines.append(f"The search ran off to {listing(far)}, where some terms are too small to count.")
     elif undefined.any() and np.isfinite(attempt.errors).all():
         lines += ["At the starting values:", *residual_lines(problem, start, undefined)[:3]]
@@ -93,8 +104,9 @@ def _drifts(problem: StaticSystem, point: Array, failing: Array) -> list[str]:
         for level in np.unique(layout.level[slots]):
             own = layout.level[slots] == level
             speed = values[own] @ layout.shift[slots][own]
-            if abs(values[own].sum()) < 1e-10 * abs(speed):
-                name, drift = problem.compiled.structure.levels[level], -residuals[i] / speed
+            if abs(values[own].sum()) < _CANCELS * abs(speed):
+                name = problem.compiled.structure.levels[level]
+                drift = -residuals[i] / speed
                 lines.append(f"'{name}' drifts: {problem.equations[i].label} moves it by {drift:.6g} every period.")
     return lines
 
@@ -111,15 +123,15 @@ def _forced_to_zero(problem: StaticSystem, start: Array) -> tuple[int, str] | No
             continue
         column = problem.names.index(own.pop())
         at_zero, elsewhere = start.copy(), start.copy()
-        at_zero[column], elsewhere[column] = 0.0, start[column] or 1.0
+        at_zero[column] = 0.0
+        elsewhere[column] = start[column] or 1.0
         if problem.residuals(at_zero)[row] != 0 or problem.residuals(elsewhere)[row] == 0:
             continue
-        rows, columns = np.delete(np.arange(len(problem.rows)), row), np.delete(np.arange(len(start)), column)
-        rest = (
-            problem.system.restricted(elsewhere, rows, columns),
-            form_of(problem).restricted(elsewhere, rows, columns),
-        )
-        if find_root(*rest, start[columns], start[columns] != 0).is_root:
+        rows = np.delete(np.arange(len(problem.rows)), row)
+        columns = np.delete(np.arange(len(start)), column)
+        rest = problem.system.restricted(elsewhere, rows, columns)
+        form = form_of(problem).restricted(elsewhere, rows, columns)
+        if find_root(rest, form, start[columns], start[columns] != 0).is_root:
             return row, problem.names[column]
     return None
 
@@ -134,7 +146,7 @@ def require_independent(compiled: CompiledModel, state: SteadyState) -> None:
     if structure.sums or not np.isfinite(values[kept]).all():
         return
     matrix = np.zeros((count, count), complex)
-    frequency = np.exp(0.7319j * layout.shift[slots][kept])  # any that is not special
+    frequency = np.exp(1j * _FREQUENCY * layout.shift[slots][kept])
     np.add.at(matrix, (layout.jacobian_rows[kept], layout.level[slots][kept]), values[kept] * frequency)
     matrix /= static_slopes(compiled, state).heights[:count, None]
     matrix *= reciprocal(np.abs(matrix).max(axis=0))
@@ -148,7 +160,9 @@ def require_independent(compiled: CompiledModel, state: SteadyState) -> None:
         head = "these equations are redundant: one follows from the others"
         if len(redundant) == 1:
             head = "this equation is redundant: to first order it restricts nothing"
-        lines = [head, *(f"  {equation.describe()}" for equation in redundant[:15])]
-        lines += [f"  and {len(redundant) - 15} more"] * (len(redundant) > 15) + [f"So {loose} cannot be determined."]
+        lines = [head, *(f"  {equation.describe()}" for equation in redundant[:_MOST_REDUNDANT])]
+        if len(redundant) > _MOST_REDUNDANT:
+            lines.append(f"  and {len(redundant) - _MOST_REDUNDANT} more")
+        lines.append(f"So {loose} cannot be determined.")
         hint = "Replace one with the condition that is missing. By Walras's law, one market clears when the others do."
         raise SolutionError("\n".join(lines), redundant[0].at, hint)
