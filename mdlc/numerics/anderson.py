@@ -4,7 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mdlc.arrays import Array
+from mdlc.arrays import TINY, Array
+
+_RIDGE = 1e-13  # on the matrix of cosines, which is singular once the residuals are collinear
+_NEARLY_LINEAR = 0.05  # the error from which a nonlinear map's iterates are mixed
+_SETBACK = 10  # a mixed point with so many times the best error is abandoned
+_PLAIN_ROUNDS = 4  # after a setback
 
 
 class Anderson:
@@ -25,8 +30,8 @@ class Anderson:
         kept = min(self._count, len(self._images))
         self._residuals[place], self._images[place] = residual, image
         self._products[place, :kept] = self._products[:kept, place] = self._residuals[:kept] @ residual
-        lengths = np.sqrt(np.diag(self._products)[:kept]) + 1e-300
-        cosines = self._products[:kept, :kept] / lengths / lengths[:, None] + 1e-13 * np.eye(kept)
+        lengths = np.sqrt(np.diag(self._products)[:kept]) + TINY
+        cosines = self._products[:kept, :kept] / lengths / lengths[:, None] + _RIDGE * np.eye(kept)
         shares = np.linalg.solve(cosines, lengths.min() / lengths) * (lengths.min() / lengths)
         return (shares / shares.sum()) @ self._images[:kept]
 
@@ -40,33 +45,43 @@ def fixed_point(
     memory: int = 8,
     linear: bool = False,
 ) -> tuple[Array | None, float]:
-    """The last image and its weighted distance from its point. `advance` gives None where it is undefined.
+    """Solve x = advance(x), for x of any shape. Gives the last image and its largest weighted distance from its point.
+
+    `advance` gives None where it is undefined. `weigh` gives the weights of an image's elements.
 
     A nonlinear map is iterated plainly until it is nearly linear, and again whenever a mixed point makes things worse.
     """
     mixer, point = Anderson(start.size, memory), start
-    fallback: Array | None = None
+    fallback: Array | None = None  # the last plain image, while the point is a mixed one
     weights: Array | float = 1.0
     error = best = np.inf
     plain = 0
     for _ in range(rounds):
-        image, error = advance(point), np.inf
+        image = advance(point)
+        error = np.inf
         if image is not None:
-            weights = weigh(image) if fallback is None else weights
+            if fallback is None:  # the residuals that are mixed must share their weights
+                weights = weigh(image)
             residual = ((image - point) * weights).ravel()
             error = float(np.abs(residual).max())
-        if fallback is not None and not error < (np.inf if linear else 10 * best):
-            point, fallback, plain, best = fallback, None, 4, np.inf
+        allowed = np.inf if linear else _SETBACK * best
+        if fallback is not None and not error < allowed:
+            point, fallback = fallback, None
+            plain = _PLAIN_ROUNDS
+            best = np.inf
             mixer.forget()
             continue
         if image is None or not np.isfinite(error):
             return None, np.inf
         if error <= tolerance:
             return image, error
-        best, plain = min(best, error), plain - 1
-        if not linear and (plain > 0 or error > 0.05):
-            point, fallback, best = image, None, np.inf
+        best = min(best, error)
+        plain -= 1
+        if not linear and (plain > 0 or error > _NEARLY_LINEAR):
+            point, fallback = image, None
+            best = np.inf
             mixer.forget()
         else:
-            point, fallback = mixer.next(residual, image.ravel()).reshape(start.shape), image
+            point = mixer.next(residual, image.ravel()).reshape(start.shape)
+            fallback = image
     return (point if fallback is None else fallback), error

@@ -6,7 +6,7 @@ import numpy as np
 
 from mdlc.arrays import Array
 
-_WIDEST_BAND = 12
+_WIDEST_BAND = 12  # diagonals; with more, dense products are quicker
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +17,7 @@ class Banded:
 
     @classmethod
     def constant(cls, coefficients: dict[int, float], horizon: int) -> "Banded":
+        """The operator with the same coefficient of each shift in every period."""
         return cls({shift: np.full(horizon, value) for shift, value in coefficients.items()})
 
     @property
@@ -54,10 +55,12 @@ def times(operator: Operator, paths: Array) -> Array:
 
 
 def product(left: Operator, right: Operator) -> Operator:
+    """left @ right"""
     if not isinstance(right, Banded):
         return times(left, right)
     if not isinstance(left, Banded):
-        return times(Banded({-shift: moved(diagonal, -shift) for shift, diagonal in right.diagonals.items()}), left.T).T
+        transposed = Banded({-shift: moved(diagonal, -shift) for shift, diagonal in right.diagonals.items()})
+        return times(transposed, left.T).T
     diagonals: dict[int, Array] = {}
     for first, outer in left.diagonals.items():
         for second, inner in right.diagonals.items():
@@ -66,7 +69,7 @@ def product(left: Operator, right: Operator) -> Operator:
 
 
 def plus(left: Operator | None, right: Operator, factor: float = 1.0) -> Operator:
-    """left + factor * right"""
+    """left + factor * right, where None is zero."""
     if isinstance(right, Banded) and (left is None or isinstance(left, Banded)):
         diagonals = dict(left.diagonals) if left else {}
         for shift, diagonal in right.diagonals.items():
@@ -77,10 +80,9 @@ def plus(left: Operator | None, right: Operator, factor: float = 1.0) -> Operato
 
 def norm(operator: Operator) -> float:
     """The largest sum of magnitudes in a row."""
-    parts = (
-        sum(map(np.abs, operator.diagonals.values())) if isinstance(operator, Banded) else np.abs(operator).sum(axis=1)
-    )
-    return float(np.max(parts))
+    if isinstance(operator, Banded):
+        return float(np.max(sum(map(np.abs, operator.diagonals.values()))))
+    return float(np.abs(operator).sum(axis=1).max())
 
 
 def is_diagonal(operator: Operator) -> bool:
@@ -88,6 +90,7 @@ def is_diagonal(operator: Operator) -> bool:
 
 
 def inverse(operator: Operator) -> Operator | None:
+    """None if the operator is singular, or is banded without a main diagonal."""
     if isinstance(operator, Banded) and is_diagonal(operator):
         return Banded({0: 1 / operator.diagonals[0]}) if operator.diagonals[0].all() else None
     if isinstance(operator, Banded) and 0 not in operator.diagonals:

@@ -15,14 +15,14 @@ from mdlc.arrays import Array
 Balances = Callable[[Array], tuple[Array, Array]]
 
 _NEAR = 1e-7  # a log ratio from which plain Newton steps can finish
-_DIFFERENCE = 1e-6
+_DIFFERENCE = 1e-6  # the relative step of the Jacobian's forward differences
 _LONGEST_STEP = 100.0  # in a log
 _FARTHEST = 300.0  # a log beyond which products would overflow
-_PROGRESS = 0.98  # the merit after a step, over that before
-_HEADWAY = 0.95
+_PROGRESS = 0.98  # the merit after a step, over that before, above which a round is slow
+_HEADWAY = 0.95  # the same ratio, below which Newton's step is preferred to any damped one
 _ROUNDS = 40
 _MOST_SLOW_ROUNDS = 6
-_LENGTHS = 0.6 ** np.arange(24)
+_LENGTHS = 0.6 ** np.arange(24)  # of Newton's step
 _DAMPINGS = 10.0 ** np.arange(-10, 2)  # relative to the largest singular value, squared
 _RANK = 1e-8  # differences cannot tell a smaller relative singular value from zero
 
@@ -32,7 +32,8 @@ def approach_in_logs(balances: Balances, start: Array, logs: Array) -> Array:
 
     Each round tries many lengths and dampings of its step at once.
     """
-    signs, logs = np.sign(start)[:, None], logs & (start != 0)
+    signs = np.sign(start)[:, None]
+    logs = logs & (start != 0)
 
     def point_of(coordinates: Array) -> Array:
         return np.where(logs[:, None], signs * np.exp(np.clip(coordinates, -_FARTHEST, _FARTHEST)), coordinates)
@@ -52,12 +53,14 @@ def approach_in_logs(balances: Balances, start: Array, logs: Array) -> Array:
         jacobian = np.nan_to_num((gaps[:, 1:] - gaps[:, :1]) / widths, posinf=0.0, neginf=0.0)
         trials = here + _steps(jacobian, gaps[:, 0], logs)
         merits = np.sum(_gaps(*balances(point_of(trials)), as_ratio, heights) ** 2, axis=0)
-        merits, merit = np.nan_to_num(merits, nan=np.inf), gaps[:, 0] @ gaps[:, 0]
+        merits = np.nan_to_num(merits, nan=np.inf)
+        merit = gaps[:, 0] @ gaps[:, 0]
         # A damped step gives up some equations for others, so it counts only where Newton's makes little headway.
         best = int(np.argmin(merits[: len(_LENGTHS)]))
         if not merits[best] < _HEADWAY * merit:
             best = int(np.argmin(merits))
-        slow_rounds += not merits[best] < _PROGRESS * merit
+        if not merits[best] < _PROGRESS * merit:
+            slow_rounds += 1
         if not merits[best] < merit or slow_rounds > _MOST_SLOW_ROUNDS:
             break
         here = trials[:, [best]]
@@ -67,6 +70,7 @@ def approach_in_logs(balances: Balances, start: Array, logs: Array) -> Array:
 
 
 def _gaps(above: Array, below: Array, as_ratio: Array, heights: Array) -> Array:
+    """log(P) - log(N) for the equations marked `as_ratio`, and P - N over its height for the others."""
     return np.where(as_ratio, np.log(above) - np.log(below), (above - below) / np.where(heights > 0, heights, 1.0))
 
 

@@ -32,6 +32,7 @@ def match(incidence: Incidence) -> dict[int, int]:
 
 
 def reachable(starts: Iterable[int], successors: Incidence) -> set[int]:
+    """The starts, and all that a chain of successors leads to from them."""
     found = set(starts)
     stack = list(found)
     while stack:
@@ -51,7 +52,8 @@ def surplus(incidence: Incidence, unknowns: int) -> tuple[list[int], list[int]]:
         for other in incidence[equation]:
             substitutes[other].append(unknown)
     equations = reachable(set(range(len(incidence))) - solved_by.keys(), rivals)
-    return sorted(equations), sorted(reachable(set(range(unknowns)) - owner.keys(), substitutes))
+    loose = reachable(set(range(unknowns)) - owner.keys(), substitutes)
+    return sorted(equations), sorted(loose)
 
 
 def components(successors: Incidence) -> Iterator[list[int]]:
@@ -60,7 +62,9 @@ def components(successors: Incidence) -> Iterator[list[int]]:
     low: dict[int, int] = {}
     pending: list[int] = []
     for root in range(len(successors)):
-        work = [] if root in order else [(root, iter(successors[root]))]
+        if root in order:
+            continue
+        work = [(root, iter(successors[root]))]
         while work:
             node, rest = work[-1]
             if node not in order:
@@ -74,7 +78,8 @@ def components(successors: Incidence) -> Iterator[list[int]]:
             else:
                 work.pop()
                 if work:
-                    low[work[-1][0]] = min(low[work[-1][0]], low[node])
+                    parent = work[-1][0]
+                    low[parent] = min(low[parent], low[node])
                 if low[node] == order[node]:
                     component = [pending.pop()]
                     while component[-1] != node:

@@ -16,6 +16,7 @@ _UNDAMPED = 1e-6  # the error below which Levenberg and Marquardt's steps give w
 _SUFFICIENT = 1e-4  # the share of the promised decrease that a step must deliver
 _SMALLEST_WIDTH = 0.01  # damped steps are in proportion to an unknown's size, or to this
 _LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e8
+_RELAX, _STIFFEN = 5, 4  # the damping, after a step that is taken and one that is not
 _HALVINGS = 24
 _FINAL_STEPS = 8
 
@@ -32,6 +33,7 @@ class Slopes(NamedTuple):
         return self.jacobian / self.heights[:, None]
 
     def with_rows(self, rows: Array, sizes: Array) -> "Slopes":
+        """With more equations below, whose heights are their sizes."""
         return Slopes(np.vstack([self.jacobian, rows]), np.append(self.sizes, sizes), np.append(self.heights, sizes))
 
 
@@ -68,7 +70,8 @@ class Attempt(NamedTuple):
 def newton(system: System, start: Array, iterations: int = 60, damped: bool = False) -> Attempt:
     """Solve f(x) = 0 by Newton's method with a line search or, if `damped`, by Levenberg and Marquardt's.
 
-    The approach weighs the equations by their heights, which are forgiving. Only the verifier's errors decide.
+    x has shape (n,), f(x) has (m,) and the Jacobian (m, n); if m is not n, steps are by least squares. The approach
+    weighs the equations by their heights, which are forgiving. Only the verifier's errors decide.
     """
     with np.errstate(all="ignore"):
         point, is_near = _approach(system, start, iterations, damped)
@@ -80,7 +83,8 @@ def judged(system: System, point: Array, tolerance: float = TOLERANCE) -> Attemp
     """The verifier's verdict on a point."""
     slopes = system.linearize(point)
     errors = relative_errors(system.residuals(point), slopes.sizes)
-    return Attempt(point, errors, bool(errors.max(initial=0.0) <= tolerance), bool(np.isfinite(slopes.jacobian).all()))
+    converged = bool(errors.max(initial=0.0) <= tolerance)
+    return Attempt(point, errors, converged, regular=bool(np.isfinite(slopes.jacobian).all()))
 
 
 def settle(system: System, point: Array) -> Attempt:
@@ -90,13 +94,15 @@ def settle(system: System, point: Array) -> Attempt:
         worst = attempt.errors.max(initial=0.0)
         if worst <= EXACT or np.isinf(worst) or not attempt.regular:
             break
-        previous, attempt = attempt, judged(system, _full_step(system, attempt.point))
+        previous = attempt
+        attempt = judged(system, _full_step(system, previous.point))
         reached = attempt.errors.max()
         moved = (np.abs(attempt.point - previous.point) > _RUNAWAY * (1 + np.abs(attempt.point))).any()
         if worst <= STALLED and moved and max(EXACT, _QUADRATIC * worst) < reached < worst:
             # x = x(-1) + 1/x holds ever better on the way to infinity.
             return Attempt(attempt.point, np.where(attempt.errors > EXACT, 1.0, attempt.errors), False)
-        best = attempt if reached < best.errors.max() else best
+        if reached < best.errors.max():
+            best = attempt
         if worst <= STALLED and not moved and (worst <= TOLERANCE or reached >= worst):
             break
     return best._replace(converged=bool(best.errors.max(initial=0.0) <= STALLED))
@@ -106,7 +112,9 @@ def newton_step(slopes: Slopes, residuals: Array) -> tuple[Array, Array]:
     """Newton's step, and each unknown's reach: how far it would move if all terms changed by their own size."""
     targets = np.column_stack([-residuals, slopes.sizes[:, None] * probes(len(residuals))])
     steps = least_step(slopes.weighted, targets / slopes.heights[:, None])[0]
-    return steps[:, 0], np.abs(steps[:, 1:]).max(axis=1) + spill(steps[:, 0], np.abs(slopes.weighted).max(axis=0))
+    step = steps[:, 0]
+    widths = np.abs(slopes.weighted).max(axis=0)
+    return step, np.abs(steps[:, 1:]).max(axis=1) + spill(step, widths)
 
 
 def _full_step(system: System, point: Array) -> Array:
@@ -114,13 +122,17 @@ def _full_step(system: System, point: Array) -> Array:
 
 
 def _landed(point: Array, step: Array, reach: Array) -> Array:
+    """The point after a full step, with zero for what cannot be told from it."""
     return np.where(is_noise(point + step, point, reach), 0.0, point + step)
 
 
 def _approach(system: System, point: Array, iterations: int, damped: bool) -> tuple[Array, bool]:
     """The last point, and whether it is near enough to a root for full steps."""
-    residuals, damping = system.residuals(point), 1.0
-    for _ in range(iterations if np.isfinite(residuals).all() else 0):
+    residuals = system.residuals(point)
+    if not np.isfinite(residuals).all():
+        return point, False
+    damping = 1.0
+    for _ in range(iterations):
         slopes = system.linearize(point)
         worst = np.abs(residuals / slopes.heights).max(initial=0.0)
         if worst <= TOLERANCE or not np.isfinite(slopes.jacobian).all():
@@ -138,9 +150,10 @@ def _approach(system: System, point: Array, iterations: int, damped: bool) -> tu
 def _at_zero(system: System, failed: Attempt) -> Attempt:
     """Newton's method only creeps up to a root such as that of x^2 = 0 or k = k^alpha. Try it outright."""
     tiny = (failed.point != 0) & (np.abs(failed.point) < _NEAR_ZERO)
-    if tiny.any() and (corner := judged(system, np.where(tiny, 0.0, failed.point))).converged:
-        return corner
-    return failed
+    if not tiny.any():
+        return failed
+    corner = judged(system, np.where(tiny, 0.0, failed.point))
+    return corner if corner.converged else failed
 
 
 def _improved(system: System, trial: Array, goal: float, heights: Array) -> tuple[Array, Array] | None:
@@ -151,7 +164,8 @@ def _improved(system: System, trial: Array, goal: float, heights: Array) -> tupl
 def _line_search(system: System, point: Array, slopes: Slopes, residuals: Array) -> tuple[Array, Array] | None:
     step, reach = newton_step(slopes, residuals)
     merit = np.sum((residuals / slopes.heights) ** 2)
-    for length in 0.5 ** np.arange(_HALVINGS if merit > STALLED**2 else 2):
+    tries = _HALVINGS if merit > STALLED**2 else 2  # at rounding level, shorter steps are no better
+    for length in 0.5 ** np.arange(tries):
         trial = _landed(point, step, reach) if length == 1 else point + length * step
         if found := _improved(system, trial, merit * (1 - _SUFFICIENT * length), slopes.heights):
             return found
@@ -162,13 +176,14 @@ def _damped_step(
     system: System, point: Array, slopes: Slopes, residuals: Array, damping: float
 ) -> tuple[tuple[Array, Array] | None, float]:
     """Steps are damped in proportion to each unknown's size, which keeps positive ones positive."""
-    widths, target = np.abs(point) + _SMALLEST_WIDTH, -residuals / slopes.heights
+    widths = np.abs(point) + _SMALLEST_WIDTH
+    target = -residuals / slopes.heights
     scaled = slopes.weighted * widths
     normal, gradient = scaled.T @ scaled, scaled.T @ target
     goal = (1 - _SUFFICIENT**2) * float(target @ target)
     while damping < _MOST_DAMPING and np.isfinite(normal).all():
         step = least_step(normal + damping * np.eye(len(point)), gradient[:, None])[0][:, 0]
         if found := _improved(system, point + widths * step, goal, slopes.heights):
-            return found, max(damping / 5, _LEAST_DAMPING)
-        damping *= 4
+            return found, max(damping / _RELAX, _LEAST_DAMPING)
+        damping *= _STIFFEN
     return None, damping

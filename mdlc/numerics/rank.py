@@ -7,9 +7,10 @@ from mdlc.numerics.verifier import probes
 
 SINGULAR = 1e-11  # a relative singular value, after equilibration
 _WELL_CONDITIONED = 1e9  # the growth of an arbitrary right side, below which no better scaling is sought
-_PART_OF_NULL_VECTOR = 1e-6
+_PART_OF_NULL_VECTOR = 1e-6  # a smaller weight in one of unit length is rounding error
 _EQUILIBRATIONS = 12  # each halves the logarithm of an imbalance
 _POWER_STEPS = 6
+_WORST_CONDITION = 0.1 / SINGULAR  # a margin, so that a matrix called regular has full rank by singular values too
 
 
 def reciprocal(sizes: Array) -> Array:
@@ -22,13 +23,18 @@ def equilibrate(matrix: Array) -> tuple[Array, Array]:
     sizes = np.abs(matrix)
     rows, columns = np.ones(sizes.shape[0]), np.ones(sizes.shape[1])
     for _ in range(_EQUILIBRATIONS):
-        down = 2 * reciprocal(np.sqrt(2 * sizes.max(axis=1, initial=0.0)) + ~sizes.any(axis=1))
-        across = 2 * reciprocal(np.sqrt(2 * sizes.max(axis=0, initial=0.0)) + ~sizes.any(axis=0))
+        down, across = _halfway(sizes, axis=1), _halfway(sizes, axis=0)
         if (down == 1).all() and (across == 1).all():
             break
         sizes *= down[:, None] * across
         rows, columns = rows * down, columns * across
     return rows, columns
+
+
+def _halfway(sizes: Array, axis: int) -> Array:
+    """A power of two near 1/sqrt of the largest size along the axis. It is 1 where all are zero."""
+    is_empty = ~sizes.any(axis=axis)
+    return 2 * reciprocal(np.sqrt(2 * sizes.max(axis=axis, initial=0.0)) + is_empty)
 
 
 def regular_inverse(matrix: Array) -> Array | None:
@@ -45,12 +51,13 @@ def regular_inverse(matrix: Array) -> Array | None:
             inverse = np.linalg.inv(scaled)
         except np.linalg.LinAlgError:
             return None
-        forward, backward, units = np.abs(scaled), np.abs(inverse), np.ones(len(matrix))
+        forward, backward = np.abs(scaled), np.abs(inverse)
+        units = np.ones(len(matrix))
         for _ in range(_POWER_STEPS):
             grown = backward @ (forward @ units)
             if not np.isfinite(grown).all():
                 return None
-            if (grown / units).max(initial=0.0) < 0.1 / SINGULAR:
+            if (grown / units).max(initial=0.0) < _WORST_CONDITION:
                 return inverse * columns[:, None] * rows
             units = grown / grown.max()
         rows, columns = rows * reciprocal(forward @ units), columns / reciprocal(units)
@@ -70,7 +77,8 @@ def least_step(matrix: Array, targets: Array) -> tuple[Array, bool]:
             solved = np.linalg.solve(scaled, np.column_stack([targets, probes(len(targets))[:, 0]]))
             if np.abs(solved[:, -1]).max(initial=0.0) < _WELL_CONDITIONED:
                 return solved[:, :-1] / widths[:, None], True
-            if (inverse := regular_inverse(scaled)) is not None:
+            inverse = regular_inverse(scaled)
+            if inverse is not None:
                 return inverse @ targets / widths[:, None], True
         except np.linalg.LinAlgError:
             pass

@@ -19,6 +19,9 @@ _FILLS = (1.0, 0.5, 0.1)  # most economic quantities are positive and of order o
 _LOOSE = 1e6  # an unknown that moves so many times as much as the equations' terms is hardly determined
 _FADED = 1e-12  # relative to an equation's terms
 _TYPICAL = 0.7  # stands in for a missing starting value; not 1, where 1 - hours and log(x) vanish
+_FADED_TERM = 10 * _FADED  # a term so small that it could be all that is left of the residual
+_LEAST_SCATTER, _MORE_SCATTER = 0.1, 1.5  # the deviation of a restart's logs, and what it gains by the last
+_JITTER = 0.01  # moves a point off the values at which a derivative happens to vanish
 
 
 class Form(NamedTuple):
@@ -74,6 +77,7 @@ class _Problem(NamedTuple):
         return np.where(missing, np.where(self.form.logarithms, 0.0, fill), self.start)
 
     def in_logs(self, start: Array, logs: Array) -> Attempt:
+        """Newton's method, after an approach in the logs of the marked unknowns."""
         if len(start) <= _MOST_IN_LOGS:
             start = approach_in_logs(lambda points: self.form.balances(points, self.rows), start, logs)
         return newton(self.system, start)
@@ -85,13 +89,15 @@ class _Problem(NamedTuple):
         """
         if not attempt.is_root:
             return attempt
-        point, slopes = attempt.point, self.system.linearize(attempt.point)
-        reach, is_unique = least_step(
-            slopes.weighted, (slopes.sizes / slopes.heights)[:, None] * probes(len(self.rows))
-        )
-        if is_unique and not ((point != 0) & (np.abs(reach).max(axis=1) > _LOOSE * np.abs(point))).any():
+        point = attempt.point
+        slopes = self.system.linearize(point)
+        pushes = (slopes.sizes / slopes.heights)[:, None] * probes(len(self.rows))
+        reach, is_unique = least_step(slopes.weighted, pushes)
+        loose = (point != 0) & (np.abs(reach).max(axis=1) > _LOOSE * np.abs(point))
+        if is_unique and not loose.any():
             return attempt
-        faded = (attempt.errors > _FADED) | (self.form.smallest_terms(point, self.rows) < 10 * _FADED * slopes.sizes)
+        smallest = self.form.smallest_terms(point, self.rows)
+        faded = (attempt.errors > _FADED) | (smallest < _FADED_TERM * slopes.sizes)
         return Attempt(point, np.where(faded, 1.0, attempt.errors), False) if faded.any() else attempt
 
     def is_plausible(self, attempt: Attempt) -> bool:
@@ -100,24 +106,29 @@ class _Problem(NamedTuple):
 
 
 def find_root(system: System, form: Form, start: Array, given: Array, first: Attempt | None = None) -> Attempt:
-    """A root, or else the attempt that came closest.
+    """A root of f(x) = 0, or else the attempt that came closest.
 
     `given` marks the starting values that the author chose. `first` is Newton's attempt from the start, if it is made.
     """
     with np.errstate(all="ignore"):
         first = first or newton(system, start)
+        if not len(start):
+            return first
         problem = _Problem(system, form, start, given, np.arange(len(first.errors)))
-        return _best(problem, first, _attempts(problem, np.random.default_rng(0))) if len(start) else first
+        return _best(problem, first, _attempts(problem, np.random.default_rng(0)))
 
 
 def _best(problem: _Problem, first: Attempt, others: Iterator[Attempt]) -> Attempt:
     """The first plausible root. Once there is any root, a few more attempts look for a plausible one."""
-    attempts, patience = [problem.confirmed(first)], len(_FILLS) + 1
+    attempts = [problem.confirmed(first)]
+    patience = len(_FILLS) + 1
     while not problem.is_plausible(attempts[-1]):
-        patience -= any(attempt.is_root for attempt in attempts)
+        roots = [attempt for attempt in attempts if attempt.is_root]
+        if roots:
+            patience -= 1
         following = next(others, None) if patience >= 0 else None
         if following is None:
-            return next((attempt for attempt in attempts if attempt.is_root), None) or min(attempts, key=_badness)
+            return roots[0] if roots else min(attempts, key=_badness)
         attempts.append(problem.confirmed(following))
     return attempts[-1]
 
@@ -146,14 +157,17 @@ def _afresh(problem: _Problem, draws: np.random.Generator, restarts: int) -> Ite
     yield problem.in_logs(start, form.positive)
     if problem.given.any():
         yield newton(system, problem.start, _DAMPED_ITERATIONS, damped=True)
-    for fill in _FILLS if restarts else ():
+    if not restarts:
+        return
+    for fill in _FILLS:
         plain = np.where(quantities, fill, 0.0)
         yield problem.in_logs(form.defined(plain, ~form.positive), quantities)
         if not problem.given.all():
             yield newton(system, np.where(problem.given, problem.start, fill))
+    # Every third restart forgets the starting values, and every sixth scatters their signs too.
     for k in range(restarts):
         base = np.where(start != 0, start, _TYPICAL) if k % 3 < 2 else np.full(len(start), _TYPICAL)
-        guess = base * np.exp(draws.normal(size=len(start)) * (0.1 + 1.5 * k / restarts))
+        guess = base * np.exp(draws.normal(size=len(start)) * (_LEAST_SCATTER + _MORE_SCATTER * k / restarts))
         if k % 6 == 5:
             guess *= np.sign(draws.normal(size=len(start)))
         yield problem.in_logs(guess, form.positive if k % 2 else quantities)
@@ -162,15 +176,16 @@ def _afresh(problem: _Problem, draws: np.random.Generator, restarts: int) -> Ite
 
 def _blocks(problem: _Problem, draws: np.random.Generator) -> list[tuple[list[int], list[int]]]:
     """The block-triangular form, from which derivatives are not zero at two points near the start."""
-    near = problem.filled(_TYPICAL) * draws.uniform(1, 1.01, (2, len(problem.start)))
-    near[near == 0] = draws.uniform(0, 0.01, near.shape)[near == 0]
+    near = problem.filled(_TYPICAL) * draws.uniform(1, 1 + _JITTER, (2, len(problem.start)))
+    near[near == 0] = draws.uniform(0, _JITTER, near.shape)[near == 0]
     pattern = np.any([problem.system.linearize(point).jacobian != 0 for point in near], axis=0)
     return triangular_blocks([np.flatnonzero(row).tolist() for row in pattern])
 
 
 def _by_blocks(problem: _Problem, blocks: list[tuple[list[int], list[int]]], draws: np.random.Generator) -> Array:
     """Solve each block in turn. Where one fails, go on from its best point, with less effort."""
-    point, has_failed = problem.filled(_TYPICAL), False
+    point = problem.filled(_TYPICAL)
+    has_failed = False
     for rows, columns in blocks:
         block = problem.restricted(point.copy(), np.array(rows), np.array(columns))
         first = newton(block.system, block.start)

@@ -13,11 +13,13 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _WORTH_A_THREAD = 400_000  # operations; handing work over takes about as long
-_MIDDLING = range(64, 600)
+_MOST_OPERATIONS = 1e15  # keeps an infinite estimate out of int()
+_MIDDLING = range(64, 600)  # rows of a matrix
 _serial = ContextVar("serial", default=False)
 
 
 def cores() -> int:
+    """How many this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -37,6 +39,7 @@ def blas_threads_for(size: int) -> AbstractContextManager[object]:
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
+    """Limit BLAS to one thread, from this call until the context ends."""
     return _blas().limit(limits=1)
 
 
@@ -59,7 +62,7 @@ def in_parallel(kernel: Callable[[int, int], T], count: int, operations: float) 
     """Call `kernel(start, stop)` on slices that cover range(count). `operations` estimates the whole work."""
     if operations < 2 * _WORTH_A_THREAD or _serial.get():
         return [kernel(0, count)]
-    parts = max(1, min(cores(), count, int(min(operations, 1e15) / _WORTH_A_THREAD)))
+    parts = max(1, min(cores(), count, int(min(operations, _MOST_OPERATIONS) / _WORTH_A_THREAD)))
     edges = [count * k // parts for k in range(parts + 1)]
     others = [_pool(os.getpid()).submit(kernel, start, stop) for start, stop in zip(edges[1:], edges[2:])]
     return [kernel(0, edges[1]), *(future.result() for future in others)]

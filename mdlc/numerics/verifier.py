@@ -15,7 +15,7 @@ EXACT = 1e-13  # rounding error: a point this good is left alone
 TOLERANCE = 1e-9  # one more Newton step from here reaches rounding error
 STALLED = 1e-7  # accepted when no step improves it, because large terms cancel inside a function
 _NOISE = 1e-13  # of a value, relative to how far its equations' terms would move it
-_SPILL = 0.1
+_SPILL = 0.1  # of the longest step; times _NOISE, it is the rounding error of a linear solve
 _CANCELLED = 1e-10  # what is left of a value that a step was meant to remove
 
 
@@ -70,4 +70,5 @@ def sizes_and_heights(
 
 
 def finite_part(values: Array) -> Array:
+    """The values, with zero for each that is infinite or NaN."""
     return np.where(np.isfinite(values), values, 0.0)

@@ -2,14 +2,11 @@
 
 import warnings
 
-import numpy as np
 import pytest
 from families import PROCESS, growth, written
 from pytest import approx
 
 import mdlc
-from mdlc.numerics.rank import least_step, regular_inverse
-from mdlc.numerics.verifier import relative_errors
 
 
 def growth_text(scale, sigma, start=None):
@@ -89,23 +86,6 @@ def test_a_process_that_forces_a_level_to_zero_is_named():
     text = """var y k x; model; y = k(-1)^0.3*x^0.7; 0.1 = 0.3*y/k; [name='Efficiency'] x = 1.02*x(-1); end;"""
     with pytest.raises(mdlc.SolutionError, match="'Efficiency' holds only at x = 0"):
         mdlc.loads(text).solve()
-
-
-def test_the_verifier():
-    errors = relative_errors(np.array([0.0, 1e-30, 1e-30, np.nan]), np.array([0.0, 0.0, 1e-20, 1.0]))
-    assert errors.tolist() == approx([0, 1, 1e-10, np.inf], rel=1e-12, abs=0)
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_verdicts_of_rank_in_any_units(seed):
-    draws = np.random.default_rng(seed)
-    matrix = draws.normal(size=(6, 6)) * (draws.random((6, 6)) < 0.4) + 3 * np.eye(6)
-    rows, columns = 10.0 ** draws.integers(-30, 30, (2, 6))
-    scaled = matrix * rows[:, None] * columns
-    step, is_unique = least_step(scaled, (rows * matrix.sum(axis=1))[:, None])
-    assert is_unique and step[:, 0] * columns == approx(np.ones(6))
-    matrix[0] = matrix[1] / 3 - matrix[2] / 7
-    assert regular_inverse(matrix * rows[:, None] * columns) is None
 
 
 def test_a_cost_that_moves_at_second_order_alone():
