@@ -101,13 +101,15 @@ class Perturbation:
         states, rule = self.first.rule.timing.states, self.first.rule
         paths = np.empty((len(impulses), periods, self.count))
         rows = np.concatenate([states, np.arange(self.count)])
-        transition, curvature = rule.transition[rows].T, self.curved.curvature[rows] if self.curved else None
+        transition = rule.transition[rows].T
+        curvature = self.curved.curvature[rows] if self.curved else None
         first, second = np.zeros((2, len(impulses), len(states)))
         for t in range(periods):
             today = first @ transition if t else impulses @ rule.impact[rows].T
             paths[:, t] = today[:, len(states) :]
             if curvature is not None:
-                extra = second @ transition + _quadratic(curvature, np.hstack([first, impulses * (t == 0)]))
+                innovations = impulses if t == 0 else 0 * impulses
+                extra = second @ transition + _quadratic(curvature, np.hstack([first, innovations]))
                 paths[:, t] += extra[:, len(states) :]
                 second = extra[:, : len(states)]
             first = today[:, : len(states)]
@@ -118,6 +120,7 @@ class Perturbation:
         loops = modules.kernels(recursions, modules.uses_numba(self.backend, hot=len(innovations) > _HOT_PERIODS))
 
         def driven_by(pushes: Array) -> tuple[Array, Array]:
+            """The variables and the lagged states of y = transition @ y[states](-1) + pushes."""
             past = np.zeros((len(pushes), len(states)))
             past[1:] = pushes[:-1, states]
             if len(states):
@@ -126,16 +129,17 @@ class Perturbation:
 
         path, past = driven_by(innovations @ rule.impact.T)
         if self.curved:
-            path += driven_by(_quadratic(self.curved.curvature, np.hstack([past, innovations])) + self.curved.risk)[0]
+            pushes = _quadratic(self.curved.curvature, np.hstack([past, innovations])) + self.curved.risk
+            path += driven_by(pushes)[0]
         return path * self.units
 
     @cached_property
     def state_space(self) -> StateSpace:
-        states, count = self.first.rule.timing.states, self.count
-        impact = self.first.rule.impact @ cholesky(self.steady.model_values.covariance)
-        return StateSpace(
-            self.first.rule.transition[states], impact[states], self.first.rule.transition[:count], impact[:count]
-        )
+        """The first-order rule, in natural units and with orthogonal shocks of unit variance."""
+        rule, count = self.first.rule, self.count
+        states = rule.timing.states
+        impact = rule.impact @ cholesky(self.steady.model_values.covariance)
+        return StateSpace(rule.transition[states], impact[states], rule.transition[:count], impact[:count])
 
     def moments(self, hp_filter: float | None, lags: int, pruned_variance: bool = False) -> MomentArrays:
         """Second moments are those of first order, as in Dynare, unless `pruned_variance` asks for more."""
@@ -150,7 +154,8 @@ class Perturbation:
             covariance, own = covariance + more, own + more_own
         wanders = split.wanders(deviations)
         covariance[wanders] = covariance[:, wanders] = own[wanders] = np.nan
-        mean, units = self.steady.levels[: self.count].copy(), self.units
+        mean = self.steady.levels[: self.count].copy()
+        units = self.units
         if self.curved:
             shift = pruning.mean_shift(self.curved, states, self.first.rule.transition, plain, model_values.covariance)
             mean += shift[: self.count] * units

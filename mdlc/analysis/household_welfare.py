@@ -1,23 +1,28 @@
 """Consumption-equivalent gains of heterogeneous households, by group."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from mdlc.analysis.sequence_dynamics import SequenceDynamics
 from mdlc.analysis.welfare import no_marginal_value, valuation
-from mdlc.arrays import Array
+from mdlc.arrays import TINY, Array
 from mdlc.errors import SolutionError, note
 from mdlc.households.compile.expectations import table_name
 from mdlc.households.dynamics.nonlinear import bindings_at, policies_along
 from mdlc.households.linear.checks import held_back, require_bottom
 from mdlc.households.linear.linearization import dense, expectation_bindings
+from mdlc.households.problem.block import Bindings
 from mdlc.model.structure import WelfareBlock
 from mdlc.numerics.anderson import fixed_point
 from mdlc.numerics.banded import moved
 from mdlc.script.shocks import cholesky
 from mdlc.symbolic.expressions import Slot
+
+_EMPTY = 1e-12  # the share of a group that has no members but for rounding
+_TOLERANCE = 1e-9  # of discounted utility, relative to its flow
+_ACCEPTABLE = 1e-6  # once the rounds are spent
+_PERIODS, _ROUNDS, _MEMORY = 4, 3000, 12  # of its iteration: periods in a round, rounds, and iterates mixed
 
 
 class HouseholdWelfare:
@@ -26,7 +31,8 @@ class HouseholdWelfare:
     footnote = "Recurring shocks: second order for households, at first-order prices."
 
     def __init__(self, dynamics: SequenceDynamics, welfare: WelfareBlock) -> None:
-        self.dynamics, system = dynamics, dynamics.system
+        self.dynamics = dynamics
+        system = dynamics.system
         place = [linearized.block.name for linearized in system.linearized_blocks].index(welfare.dimension)
         self.linearized, self.surprise = system.linearized_blocks[place], system.surprises[place]
         self.stationary = stationary = self.linearized.stationary
@@ -43,22 +49,20 @@ class HouseholdWelfare:
         self.marginal = self.weights @ self._discounted(from_consumption)[0]
         if not self.marginal[0] > 0:
             raise no_marginal_value(welfare)
-        self.marginal[self.shares <= 1e-12] = np.nan
+        self.marginal[self.shares <= _EMPTY] = np.nan
 
-    def _recursion(self, bindings: Any, welfare: WelfareBlock) -> tuple[Callable[[Array], Array], Array]:
+    def _recursion(self, bindings: Bindings, welfare: WelfareBlock) -> tuple[Callable[[Array], Array], Array]:
         """How the valuation today moves with tomorrow's, choices held fixed; and with log consumption on both dates."""
-        stationary, block, size, rows = (
-            self.stationary,
-            self.stationary.block,
-            self.stationary.space.size,
-            list(self.rows.values()),
-        )
-        terms, entries = len(block.plan.terms), block.slopes("equation", bindings)
-        ahead = block.slopes(
-            "term", stationary.bindings | block.state(stationary.space, 1, 0) | block.dated(stationary.complete, 1)
-        )
+        stationary = self.stationary
+        block, size = stationary.block, stationary.space.size
+        rows = list(self.rows.values())
+        terms = len(block.plan.terms)
+        entries = block.slopes("equation", bindings)
+        tomorrow = stationary.bindings | block.state(stationary.space, 1, 0) | block.dated(stationary.complete, 1)
+        ahead = block.slopes("term", tomorrow)
 
         def today(slots: list[Slot]) -> Array:
+            """The derivatives of the valuation's equations, by state, equation and slot."""
             return dense(entries, len(block.plan.equations), slots, size)[rows].transpose(2, 0, 1)
 
         inverse = -np.linalg.inv(today([(name, 0) for name in self.rows]))
@@ -70,39 +74,38 @@ class HouseholdWelfare:
             return np.einsum("nqk,kn->qn", by_table, averages)
 
         used = np.reshape(by_table.any(axis=(0, 1)), (-1, 1, 1))
-        by_value, by_good = (
-            np.where(used, dense(ahead, terms, [(name, 1) for name in names], size), 0.0)
-            for names in (self.rows, welfare.consumption)
-        )
+        by_value = np.where(used, dense(ahead, terms, [(name, 1) for name in self.rows], size), 0.0)
+        by_good = np.where(used, dense(ahead, terms, [(name, 1) for name in welfare.consumption], size), 0.0)
+
+        def carry(values: Array) -> Array:
+            return expected(np.einsum("kqn,qn->kn", by_value, values))
+
         direct = np.einsum("nqg,gn->qn", inverse @ today([(name, 0) for name in welfare.consumption]), goods)
-        return lambda values: expected(np.einsum("kqn,qn->kn", by_value, values)), direct + expected(
-            np.einsum("kgn,gn->kn", by_good, goods)
-        )
+        return carry, direct + expected(np.einsum("kgn,gn->kn", by_good, goods))
 
     def _discounted(self, flow: Array) -> Array:
         """Solve X = flow + carry(X)."""
 
         def advance(values: Array) -> Array:
-            for _ in range(4):
+            for _ in range(_PERIODS):
                 values = flow + self._carry(values)
             return values
 
-        scale = 1 / (np.abs(flow) + np.abs(flow).mean() + 1e-300)
-        total, error = fixed_point(advance, flow, lambda _: scale, 1e-9, 3000, 12, linear=True)
-        if total is None or error > 1e-6:
+        scale = 1 / (np.abs(flow) + np.abs(flow).mean() + TINY)
+        total, error = fixed_point(advance, flow, lambda _: scale, _TOLERANCE, _ROUNDS, _MEMORY, linear=True)
+        if total is None or error > _ACCEPTABLE:
             raise SolutionError("the households' discounted utility does not converge", self.stationary.block.source.at)
         return total
 
     def _faced(self, impulse: Array) -> dict[str, Array]:
-        return {
-            name: self.dynamics.paths[self.dynamics.system.place[name]] @ impulse for name in self.linearized.aggregates
-        }
+        """The path of each aggregate that the households face."""
+        paths, place = self.dynamics.paths, self.dynamics.system.place
+        return {name: paths[place[name]] @ impulse for name in self.linearized.aggregates}
 
     def after(self, impulse: Array) -> Array:
-        change = self.linearized.on_impact(self._faced(impulse), self.dynamics.system.horizon, self.surprise).policies[
-            self.index[0]
-        ]
-        return self.weights @ change / self.marginal
+        """On impact of these innovations, to first order."""
+        impact = self.linearized.on_impact(self._faced(impulse), self.dynamics.system.horizon, self.surprise)
+        return self.weights @ impact.policies[self.index[0]] / self.marginal
 
     def recurring(self) -> Array:
         """Each shock's curvature of the value, met afresh in every period after the first.
@@ -117,11 +120,10 @@ class HouseholdWelfare:
 
         def value(impulse: Array) -> Array:
             paths = self._faced(impulse)
-            prices: dict[Slot, Array] = {
-                (n, s): stationary.bindings.values[n, s] + moved(paths[n], s)
-                for n, s in stationary.block.inputs
-                if s is not None
-            }
+            prices: dict[Slot, Array] = {}
+            for name, shift in stationary.block.inputs:
+                if shift is not None:
+                    prices[name, shift] = stationary.bindings.values[name, shift] + moved(paths[name], shift)
             policies = policies_along(stationary, prices, horizon, curved=True)
             for t, today in enumerate(policies):
                 bindings = bindings_at(stationary, prices, t)

@@ -20,10 +20,10 @@ def find_shock(structure: Structure, name: str, candidates: Sequence[str] | None
     shocks = structure.shocks if candidates is None else candidates
     if name in shocks:
         return name
-    holders = [ex.names(eq.left, eq.right) for eq in structure.equations] if name in structure.variables else []
-    driving = [shock for shock in shocks if any(name in names and shock in names for names in holders)]
-    prefixed = [shock for shock in shocks if shock.endswith(f"_{name}") or shock.removesuffix(name) in _PREFIXES]
-    prefixed = [shock for shock in prefixed if shock.endswith(name)]
+    driving = _driving(structure, name, shocks)
+    suffixed = [shock for shock in shocks if shock.endswith(name)]
+    prefixed = [shock for shock in suffixed if shock.endswith(f"_{name}") or shock.removesuffix(name) in _PREFIXES]
+    # For "z", eps_z is exact and eps_foreign_z is not.
     exact = [shock for shock in prefixed if "_" not in shock.removesuffix(name).rstrip("_")]
     for matches in (
         [shock for shock in exact if shock in driving],
@@ -39,6 +39,14 @@ def find_shock(structure: Structure, name: str, candidates: Sequence[str] | None
     raise unknown_choice("shock", name, shocks)
 
 
+def _driving(structure: Structure, name: str, shocks: Sequence[str]) -> list[str]:
+    """The shocks that share an equation with this variable."""
+    if name not in structure.variables:
+        return []
+    mentions = [ex.names(equation.left, equation.right) for equation in structure.equations]
+    return [shock for shock in shocks if any(name in names and shock in names for names in mentions)]
+
+
 def impulses(model_values: ModelValues, names: Sequence[str], size: float | None) -> tuple[tuple[str, ...], Array]:
     """The shocks meant, and a row of innovations for each. With no names, every shock that has a variance."""
     structure = model_values.structure
@@ -50,7 +58,8 @@ def impulses(model_values: ModelValues, names: Sequence[str], size: float | None
     if size is None or not chosen:
         varying = [name for name, variance in zip(structure.shocks, np.diag(model_values.covariance)) if variance > 0]
         chosen = chosen or tuple(varying) or structure.shocks
-        if size is None and (still := [name for name in chosen if name not in varying]):
+        still = [name for name in chosen if name not in varying]
+        if size is None and still:
             hint = "Give it a standard deviation in 'shocks', or pass --size."
             raise UsageError(f"{listing(still)} {'has' if len(still) == 1 else 'have'} no variance", hint=hint)
     columns = cholesky(model_values.covariance) if size is None else size * np.eye(len(structure.shocks))

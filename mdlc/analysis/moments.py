@@ -10,6 +10,7 @@ from mdlc.arrays import Array
 
 # A standard deviation this small, relative to the largest, is rounding error: the variable is constant.
 _CONSTANT = 1e-13
+_FLAT = 1e-14  # and so is a path whose range is this small, relative to its mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +54,11 @@ class MomentArrays:
         """Each shock's share of each variable's first-order variance."""
         if self.parts is None:
             return np.zeros((len(self.variables), 0))
-        return shares(self.parts()) * (self._divisor / self._divisor)[:, None]
+        return np.where(np.isfinite(self._divisor)[:, None], shares(self.parts()), np.nan)
 
 
 def shares(parts: Array) -> Array:
+    """Each part over the total along the last axis; NaN where that is not positive."""
     totals = parts.sum(axis=-1, keepdims=True)
     return parts / np.where(totals > 0, totals, np.nan)
 
@@ -67,14 +69,15 @@ def sample_moments(
     """The moments of a simulated path, with one row for each period."""
     mean, periods = path.mean(axis=0), len(path)
     cycle = hp_cycle(path, hp_filter) if hp_filter else path - mean
-    cycle[:, np.ptp(path, axis=0) <= 1e-14 * np.abs(mean)] = 0.0
+    cycle[:, np.ptp(path, axis=0) <= _FLAT * np.abs(mean)] = 0.0
     own = [np.sum(cycle[lag:] * cycle[:-lag], axis=0) / periods for lag in range(1, lags + 1)]
-    return MomentArrays(
-        variables, (), mean, cycle.T @ cycle / periods, np.reshape(own, (lags, len(mean))).T, None, hp_filter, units
-    )
+    covariance = cycle.T @ cycle / periods
+    autocovariance = np.reshape(own, (lags, len(mean))).T
+    return MomentArrays(variables, (), mean, covariance, autocovariance, hp_filter=hp_filter, units=units)
 
 
 def hp_cycle(path: Array, smoothing: float) -> Array:
+    """Each column less its Hodrick-Prescott trend, which solves (I + smoothing D'D) trend = path for D = (1 - L)^2."""
     import scipy.sparse.linalg
 
     periods = len(path)

@@ -25,14 +25,14 @@ def warn_of_wrong_euler_equation(equilibrium: Equilibrium, portfolio: Portfolio,
     solution, dynamics = equilibrium.portfolio, equilibrium.dynamics
     assert solution is not None
     if equilibrium.order == 1:
-        if not (thorough and 2 in equilibrium.method.orders and {"lower", "upper"} & set(solution.status.values())):
+        method, values = equilibrium.method, equilibrium.steady.model_values
+        is_bound = any(status in ("lower", "upper") for status in solution.status.values())
+        if not (thorough and 2 in method.orders and is_bound):
             return
         try:
             with collected():
-                method, values = equilibrium.method, equilibrium.steady.model_values
-                dynamics = method.solve(
-                    method.follow(values.pinned, values.steps, equilibrium), 2, equilibrium
-                ).dynamics
+                followed = method.follow(values.pinned, values.steps, equilibrium)
+                dynamics = method.solve(followed, 2, equilibrium).dynamics
         except MdlcError:
             return
     assert isinstance(dynamics, Perturbation)
@@ -46,7 +46,8 @@ def warn_of_wrong_euler_equation(equilibrium: Equilibrium, portfolio: Portfolio,
         premium = _expected(ex.subtract(portfolio.returns[asset + 1], portfolio.returns[0]), dynamics, factor)
         if abs(premium - own) < _MATCH * abs(first - own):
             holder = next(other for other in portfolio.investors if name in other.holdings).name
-            taker, shown = portfolio.investors[0].name, ex.show(portfolio.returns[asset + 1])
+            taker = portfolio.investors[0].name
+            shown = ex.show(portfolio.returns[asset + 1])
             warn(
                 f"'{name}' is not free, so the Euler equation of '{holder}' for {shown} does not hold; but the model "
                 f"keeps it. At order 2 the risk premium is then {premium:.3g}, where '{taker}' demands {first:.3g}",

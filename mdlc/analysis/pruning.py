@@ -11,13 +11,14 @@ from mdlc.arrays import Array
 from mdlc.solvers.perturbation.first_order import flushed
 from mdlc.solvers.perturbation.second_order import SecondOrder, sandwich
 
-_NOISE = 1e-9
+_NOISE = 1e-9  # a curvature, loading or drift this small, relative to the largest, is rounding error
 
 
 def mean_shift(second: SecondOrder, states: Array, loading: Array, split: Split, covariance: Array) -> Array:
     """The mean less the steady state, for every row of `loading`; NaN where a unit root makes it drift."""
     count = len(states)
-    of_states, curvature = split.stable.state_covariance(), second.curvature[:, :count, :count]
+    of_states = split.stable.state_covariance()
+    curvature = second.curvature[:, :count, :count]
     push = np.tensordot(curvature, split.stable_basis @ of_states @ split.stable_basis.T, 2)
     push = (push + np.tensordot(second.curvature[:, count:, count:], covariance, 2)) / 2 + second.risk
     settled = np.linalg.solve(np.eye(len(split.to_stable)) - split.stable.transition, split.to_stable @ push[states])
@@ -28,7 +29,8 @@ def mean_shift(second: SecondOrder, states: Array, loading: Array, split: Split,
         kept = split.to_unit @ np.tensordot(curvature[states], missed, 2) / -2
         shift += loading @ split.unit_basis @ kept
         growth = np.column_stack([split.to_unit @ push[states], split.unit.transition @ kept - kept])
-        shift[_drifts(second, states, loading, split, growth, max(np.abs(push).max(), np.abs(kept).max()))] = np.nan
+        size = max(np.abs(push).max(), np.abs(kept).max())
+        shift[_drifts(second, states, loading, split, growth, size)] = np.nan
     return shift
 
 
@@ -46,8 +48,11 @@ def _drifts(second: SecondOrder, states: Array, loading: Array, split: Split, gr
     largest = np.abs(second.curvature).max(initial=0.0) * np.abs(split.stable.direct).max(initial=0.0)
     drifts = bent > _NOISE * largest
     feeds = np.abs(loading) > _NOISE * np.abs(loading).max()
-    while (more := drifts | feeds[:, drifts[states]].any(axis=1)).sum() > drifts.sum():
-        drifts = more
+    while True:
+        fed = feeds[:, drifts[states]].any(axis=1)
+        if not (fed & ~drifts).any():
+            break
+        drifts |= fed
     accumulated = np.abs(loading @ onward(growth)).max(axis=1)
     return drifts | (accumulated > _NOISE * size)
 
@@ -67,7 +72,8 @@ def second_order_autocovariances(
     variance = np.eye(count + shocks)
     variance[:count, :count] = system.state_covariance()
     with_today = 2 * sandwich(forms, variance)
-    memory, left, right = sandwich(with_today[states], motion.T), system.transition, motion.T
+    memory = sandwich(with_today[states], motion.T)
+    left, right = system.transition, motion.T
     for _ in system.powers or ():
         memory = memory + np.tensordot(left, sandwich(memory, right), 1)
         left, right = flushed(left @ left), flushed(right @ right)

@@ -2,7 +2,7 @@
 
 from mdlc.arrays import Array
 
-ALLOCATES = True
+ALLOCATES = True  # tells codegen/jit.py that the product makes a new array
 
 
 def accumulate(transition: Array, path: Array) -> None:

@@ -7,12 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from mdlc.analysis.moments import MomentArrays
-from mdlc.arrays import Array
+from mdlc.arrays import TINY, Array
 from mdlc.errors import UsageError
 from mdlc.households.dynamics.sequence_space import SequenceSystem
 from mdlc.households.dynamics.winding import wandering
 from mdlc.script.shocks import cholesky
 from mdlc.solvers.steady.system import SteadyState
+
+_LEAST_SIZE = 1e-5  # of the largest variable's. One that hardly moves is not judged by its own size
+_FILTER_REACH = 100  # times smoothing^(1/4): the periods within which the HP filter's weights die out
 
 
 def shorter(horizon: int) -> int:
@@ -60,8 +63,10 @@ class SequenceDynamics:
         return long[:, : shorter(long.shape[1])], short[:, : shorter(short.shape[1])]
 
     def _judge(self, changes: Array, sizes: Array, what: str) -> None:
+        """Pass the system each variable's change with the horizon, relative to its size."""
         changes, sizes = changes / self.units, sizes / self.units
-        relative = np.nan_to_num(changes / (sizes + 1e-5 * np.fmax.reduce(sizes, axis=None, initial=0.0) + 1e-300))
+        least = _LEAST_SIZE * np.fmax.reduce(sizes, axis=None, initial=0.0)
+        relative = np.nan_to_num(changes / (sizes + least + TINY))
         self.system.judge_horizon(relative, range(len(relative)), what, shorter(self.system.horizon))
 
     def responses(self, impulses: Array, periods: int) -> Array:
@@ -69,15 +74,14 @@ class SequenceDynamics:
             message = f"{periods} periods are more than the horizon of {self.system.horizon}"
             raise UsageError(message, hint=f"Pass --horizon {periods + self.system.horizon}.")
         long, short = (paths[:, :periods] @ impulses.T for paths in self._both)
-        self._judge(
-            np.abs(long[:, : short.shape[1]] - short).max(axis=(1, 2)), np.abs(long).max(axis=(1, 2)), "response"
-        )
+        changes = np.abs(long[:, : short.shape[1]] - short).max(axis=(1, 2))
+        self._judge(changes, np.abs(long).max(axis=(1, 2)), "response")
         return long.transpose(2, 1, 0)
 
     def simulate(self, innovations: Array) -> Array:
         """A moving average of the responses. Those of a variable with a unit root stay at their last reliable value."""
         periods, paths = len(innovations), self._reliable[0]
-        self.moments(None, 1)
+        self.moments(None, 1)  # for its verdict on the horizon
         wanders = self._wanders[:, None, None]
         changes = np.diff(paths, axis=1, prepend=0.0)
         size = 1 << int(periods + paths.shape[1]).bit_length()
@@ -89,16 +93,17 @@ class SequenceDynamics:
 
     @cached_property
     def _wanders(self) -> Array:
+        """Which of the file's variables have a unit root."""
         return wandering(self.system, self.paths @ cholesky(self.steady.model_values.covariance))[: len(self._both[0])]
 
     def moments(self, hp_filter: float | None, lags: int) -> MomentArrays:
-        structure, factor = self.system.structure, cholesky(self.steady.model_values.covariance)
+        structure = self.system.structure
+        factor = cholesky(self.steady.model_values.covariance)
         weights, short = (self._moving_average(paths @ factor, hp_filter) for paths in self._reliable)
         flat = weights.reshape(len(weights), -1)
         deviations = np.linalg.norm(flat, axis=1)
-        self._judge(
-            np.abs(deviations - np.linalg.norm(short.reshape(len(short), -1), axis=1)), deviations, "standard deviation"
-        )
+        short_deviations = np.linalg.norm(short.reshape(len(short), -1), axis=1)
+        self._judge(np.abs(deviations - short_deviations), deviations, "standard deviation")
         own = np.column_stack([np.sum(weights[:, lag:] * weights[:, :-lag], axis=(1, 2)) for lag in range(1, lags + 1)])
         mean = np.where(self._wanders, np.nan, self.steady.levels[: len(weights)])
         return MomentArrays(
@@ -117,7 +122,7 @@ class SequenceDynamics:
         wanders, horizon = self._wanders[:, None, None], paths.shape[1]
         if not hp_filter:
             return np.where(wanders, np.nan, paths)
-        size = 1 << int(2 * horizon + 100 * hp_filter**0.25).bit_length()
+        size = 1 << int(2 * horizon + _FILTER_REACH * hp_filter**0.25).bit_length()
         difference = 1 - np.exp(-2j * np.pi * np.fft.rfftfreq(size))[:, None]
         gain = hp_filter * np.abs(difference) ** 4 / (1 + hp_filter * np.abs(difference) ** 4)
         changes = np.diff(paths, axis=1, prepend=0.0)

@@ -8,9 +8,12 @@ import numpy as np
 from mdlc.arrays import Array
 from mdlc.solvers.perturbation.first_order import flushed
 
-UNIT_ROOT = 1 - 1e-6
+UNIT_ROOT = 1 - 1e-6  # the modulus from which a root counts as one
 # A variable's loading on a unit root is rounding error below these, relative to its own and to the largest response.
 _OWN_NOISE, _COMMON_NOISE = 1e-8, 1e-11
+_NEGLIGIBLE = 1e-9  # the norm of a power. It enters a variance squared
+_MOST_POWERS = 24  # a root at UNIT_ROOT needs more to become negligible
+_SLOW_SQUARINGS = 27  # enough for any root below UNIT_ROOT
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +30,16 @@ class StateSpace:
         """transition^(2^k) until it is negligible, or None if a root is too near the unit circle for that."""
         powers = [self.transition]
         with np.errstate(all="ignore"):
-            while not np.abs(powers[-1]).sum(axis=1).max(initial=0.0) < 1e-9:
-                if len(powers) > 24:
+            while not np.abs(powers[-1]).sum(axis=1).max(initial=0.0) < _NEGLIGIBLE:
+                if len(powers) > _MOST_POWERS:
                     return None
                 powers.append(flushed(powers[-1] @ powers[-1]))
         return powers
 
     def state_covariance(self, shocks: slice = slice(None)) -> Array:
         """Solve S = transition S transition' + impact impact' by doubling, on a factor of S while that is thin."""
-        factor, powers = self.impact[:, shocks], list(self.powers or self._slow_powers())
+        factor = self.impact[:, shocks]
+        powers = list(self.powers or self._slow_powers())
         while powers and factor.shape[1] < len(factor):
             factor = np.hstack([factor, flushed(powers.pop(0) @ factor)])
         covariance = factor @ factor.T
@@ -51,11 +55,12 @@ class StateSpace:
 
     def _slow_powers(self) -> list[Array]:
         powers = [self.transition]
-        for _ in range(27):  # enough for any root below UNIT_ROOT
+        for _ in range(_SLOW_SQUARINGS):
             powers.append(flushed(powers[-1] @ powers[-1]))
         return powers
 
     def variances_by_shock(self) -> Array:
+        """By variable and shock."""
         parts = self.direct**2
         for k in np.flatnonzero(self.impact.any(axis=0)):
             parts[:, k] += np.sum(self.loading @ self.state_covariance(slice(k, k + 1)) * self.loading, axis=1)
@@ -99,8 +104,10 @@ class Split:
 
 
 def split_unit_roots(system: StateSpace) -> Split:
+    """Separate the unit roots by an ordered Schur form, and uncouple its two blocks by a Sylvester equation."""
     size = len(system.transition)
-    basis, triangle, count = np.eye(size), system.transition, 0
+    triangle, basis = system.transition, np.eye(size)
+    count = 0  # of unit roots
     coupling = np.zeros((0, size))
     if system.powers is None:
         import scipy.linalg
@@ -112,7 +119,8 @@ def split_unit_roots(system: StateSpace) -> Split:
                 triangle[:count, :count], -triangle[count:, count:], -triangle[:count, count:]
             )
     unit_basis, rest = basis[:, :count], basis[:, count:]
-    stable_basis, to_unit = rest + unit_basis @ coupling, unit_basis.T - coupling @ rest.T
+    stable_basis = rest + unit_basis @ coupling
+    to_unit = unit_basis.T - coupling @ rest.T
     stable = system
     if system.powers is None:
         stable = StateSpace(

@@ -31,11 +31,10 @@ def valuation(welfare: WelfareBlock, equations: Sequence[Equation], names: Seque
     """
     mentions = [[j for j, name in enumerate(names) if name in ex.names(eq.left, eq.right)] for eq in equations]
     owner = match(mentions)
-    defined = {
-        eq.left.name: row
-        for row, eq in reversed(list(enumerate(equations)))
-        if isinstance(eq.left, Variable) and eq.left.shift == 0
-    }
+    defined: dict[str, int] = {}  # the first equation that has the variable alone on its left
+    for row, equation in enumerate(equations):
+        if isinstance(equation.left, Variable) and equation.left.shift == 0:
+            defined.setdefault(equation.left.name, row)
     needs = [mentions[owner[j]] if j in owner else [] for j in range(len(names))]
 
     def upstream(*places: int) -> set[str]:
@@ -59,6 +58,7 @@ def valuation(welfare: WelfareBlock, equations: Sequence[Equation], names: Seque
 
 
 def no_marginal_value(welfare: WelfareBlock) -> ModelFileError:
+    """The error for a value that more consumption does not raise."""
     message = f"'{welfare.value}' does not rise with {' and '.join(welfare.consumption)}"
     return ModelFileError(message, welfare.at, f"Define it as {welfare.value} = utility + beta*{welfare.value}(+1);")
 
@@ -72,23 +72,27 @@ class RepresentativeWelfare:
 
     def __init__(self, compiled: CompiledModel, dynamics: Perturbation, curved: Callable[[], Perturbation]) -> None:
         """`curved` gives the second-order solution, which only recurring shocks need."""
-        structure, steady, welfare = compiled.structure, dynamics.steady, compiled.structure.welfare
+        structure, steady = compiled.structure, dynamics.steady
+        welfare = structure.welfare
         assert welfare is not None
-        self.dynamics, self._curved = dynamics, cache(curved)
+        self.dynamics = dynamics
+        self._curved = cache(curved)
         self.index = structure.variables.index(welfare.value)
         rows = valuation(welfare, structure.equations, structure.unknowns)
         jacobian = static_slopes(compiled, steady).jacobian[list(rows.values())]
         goods = [structure.levels.index(name) for name in welfare.consumption]
-        scales = [
-            1.0 if structure.linear or name in structure.logs else steady.by_name[name] for name in welfare.consumption
-        ]
+        in_logs = welfare.consumption if structure.linear else structure.logs
+        scales = [1.0 if name in in_logs else steady.by_name[name] for name in welfare.consumption]
         own = jacobian[:, [structure.levels.index(name) for name in rows]]
         heights = equilibrate(own)[0][:, None]
-        self.marginal = float(least_step(own * heights, -(jacobian[:, goods] @ scales)[:, None] * heights)[0][0, 0])
+        from_consumption = (jacobian[:, goods] @ scales)[:, None]
+        changes, _ = least_step(own * heights, -from_consumption * heights)
+        self.marginal = float(changes[0, 0])
         if not self.marginal > 0:
             raise no_marginal_value(welfare)
 
     def after(self, impulse: Array) -> Array:
+        """On impact of these innovations, to first order."""
         return np.array([self.dynamics.rule.impact[self.index] @ impulse / self.marginal])
 
     def recurring(self) -> Array:
@@ -98,5 +102,6 @@ class RepresentativeWelfare:
         return np.array([second.risk[self.index] / self.marginal])
 
     def unconditional(self) -> Array | None:
+        """The mean value under recurring shocks, against the steady state's."""
         shift = self._curved().moments(None, 1).mean[self.index] - self.dynamics.steady.levels[self.index]
         return np.array([shift / self.marginal])

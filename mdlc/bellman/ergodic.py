@@ -4,7 +4,6 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -29,10 +28,15 @@ _SHIFT = 1e-13  # off the unit root
 _FACTORED = 3_000  # states up to which a sparse LU is as quick as iterating
 _EXACT = 1e-10  # a constraint with less slack, relative to its terms, holds with equality
 _RARE = 1e-8  # a chance too small for iterating or factoring to weigh the states that it joins
+_INVERSE_ITERATIONS = 4
+_ITERATED = 1e-10  # the error of an iterated distribution, and the distance between those from two starts
+_PERIODS, _ROUNDS, _MEMORY = 12, 100, 20  # of that iteration: periods in a round, rounds, and iterates mixed
 
 
 @dataclass(frozen=True, eq=False)
 class LongRun:
+    """What an optimal policy implies. Arrays are by state, numbered as in `Programme`."""
+
     optimum: Optimum
 
     @cached_property
@@ -40,24 +44,21 @@ class LongRun:
         return self.optimum.programme.outcomes(self.optimum.policy)
 
     @cached_property
-    def transition(self) -> Any:
+    def transition(self) -> scipy.sparse.csr_matrix:
         """Between states. A dead end has an empty row, and nothing leads to it."""
         programme, policy = self.optimum.programme, self.optimum.policy
         alive = np.flatnonzero(policy >= 0)
-        choice = scipy.sparse.csr_matrix(
-            (np.ones(len(alive)), (alive, programme.successors(policy)[alive])), (programme.size,) * 2
-        )
-        return choice @ scipy.sparse.kron(
-            scipy.sparse.csr_matrix(programme.chain.transition), scipy.sparse.identity(programme.width), "csr"
-        )
+        places = alive, programme.successors(policy)[alive]
+        choice = scipy.sparse.csr_matrix((np.ones(len(alive)), places), (programme.size, programme.size))
+        chain = scipy.sparse.csr_matrix(programme.chain.transition)
+        redraw = scipy.sparse.kron(chain, scipy.sparse.identity(programme.width), "csr")
+        return choice @ redraw
 
     @cached_property
     def _classes(self) -> Array:
         """Each state's ergodic class, or -1 if the chain leaves it for good."""
-        _, labels = scipy.sparse.csgraph.connected_components(self.transition, connection="strong")
-        rows, columns = self.transition.nonzero()
-        leaks = np.isin(labels, labels[rows[labels[rows] != labels[columns]]]) | (self.optimum.policy < 0)
-        return np.where(leaks, -1, labels)
+        labels, leaks = _components(self.transition)
+        return np.where(leaks | (self.optimum.policy < 0), -1, labels)
 
     @cached_property
     def class_count(self) -> int:
@@ -66,7 +67,8 @@ class LongRun:
     @cached_property
     def mass(self) -> Array:
         """The long-run share of time in each state, from a uniform start over the states that have a feasible plan."""
-        transition, closed = self.transition, np.flatnonzero(self._classes >= 0)
+        transition = self.transition
+        closed = np.flatnonzero(self._classes >= 0)
         _, anchors, classes = np.unique(self._classes[closed], return_index=True, return_inverse=True)
         arriving = np.ones(len(closed))
         if len(anchors) > 1:
@@ -77,7 +79,7 @@ class LongRun:
         shares = _iterated(within) if len(anchors) == 1 and len(closed) > _FACTORED else None
         if shares is None:
             # Inverse iteration, just off the unit root. It needs no anchor state, which might be a very rare one.
-            shares = _visits(within, np.ones(len(closed)), _SHIFT, rounds=4).clip(0.0)
+            shares = _visits(within, np.ones(len(closed)), _SHIFT, rounds=_INVERSE_ITERATIONS).clip(0.0)
         mass = np.zeros(transition.shape[0])
         mass[closed] = shares * (np.bincount(classes, arriving) / np.bincount(classes, shares))[classes]
         mass /= mass.sum()
@@ -90,13 +92,16 @@ class LongRun:
         return mass
 
     def moments(self, lags: int) -> MomentArrays:
-        names, visited = self.optimum.programme.model_values.structure.variables, np.flatnonzero(self.mass)
+        """Under the long-run distribution."""
+        names = self.optimum.programme.model_values.structure.variables
+        visited = np.flatnonzero(self.mass)
         mass, transition = self.mass[visited], self.transition[visited][:, visited]
         values = np.array([self.outcomes[name, 0][visited] for name in names])
         with np.errstate(all="ignore"):
             mean = values @ mass
             gaps = np.where(np.ptp(values, axis=1, keepdims=True) == 0, 0.0, values - mean[:, None])
-            own, ahead = [], gaps.T
+            own = []
+            ahead = gaps.T
             for _ in range(lags):
                 ahead = transition @ ahead
                 own.append((gaps * ahead.T) @ mass)
@@ -114,11 +119,14 @@ class LongRun:
         """Where each constraint binds: it has no slack, or it rules out a better neighbour on the grids."""
         optimum, programme = self.optimum, self.optimum.programme
         slacks = self._slacks
+        if not slacks:
+            return []
         here = programme.evaluator(self.outcomes)
         binds = [np.broadcast_to(np.abs(here(slack)) < _EXACT, programme.size).copy() for slack in slacks]
         future = programme.future(optimum.values)
         places = np.array(np.unravel_index(optimum.policy.clip(0), programme.choice_shape))
-        for step in (sign * unit for unit in np.eye(len(places), dtype=int) for sign in (1, -1) if slacks):
+        steps = [sign * unit for unit in np.eye(len(places), dtype=int) for sign in (1, -1)]
+        for step in steps:
             neighbour = np.ravel_multi_index(tuple(places + step[:, None]), programme.choice_shape, mode="clip")
             there = programme.evaluator(programme.outcomes(neighbour))
             onward = future[programme.shocks, neighbour]
@@ -132,7 +140,8 @@ class LongRun:
     def at_edges(self) -> dict[str, tuple[float, float]]:
         """For each gridded choice, the share of time at its first and last point, unless a constraint holds it."""
         programme = self.optimum.programme
-        here, edges = programme.evaluator(self.outcomes), {}
+        here = programme.evaluator(self.outcomes)
+        edges = {}
         for name, grid in programme.grids.items():
             if programme.problem.grids[name].pieces[0].kind != "choices":
                 held = np.zeros(programme.size, bool)
@@ -154,7 +163,8 @@ class LongRun:
                 f"there are {self.class_count:,} ergodic classes, so the long run depends on the start; "
                 "the moments start from a uniform distribution"
             )
-        if (tied := float(self.mass @ self.optimum.ties)) > _NOTICEABLE:
+        tied = float(self.mass @ self.optimum.ties)
+        if tied > _NOTICEABLE:
             yield caution(
                 f"the best choice is a tie in {counted(int(self.optimum.ties.sum()), 'state')}, "
                 f"{tied:.1%} of the time; the moments depend on how it is broken"
@@ -166,63 +176,76 @@ class LongRun:
                     hint = "Widen the grid or, if the edge is a real limit, state it as a constraint."
                     yield caution(message, problem.grids[name].at, hint)
         for node in ex.nodes(problem.reward):
-            divisor = node.args[0] if isinstance(node, Apply) and node.op == "inv" and ex.variables(node) else None
-            divisor = divisor.args[0] if isinstance(divisor, Apply) and divisor.op == "^" else divisor
-            if divisor and np.any((programme.evaluator(self.outcomes)(divisor) < 0) & (self.mass > 0)):
+            if not (isinstance(node, Apply) and node.op == "inv" and ex.variables(node)):
+                continue
+            divisor = node.args[0]
+            if isinstance(divisor, Apply) and divisor.op == "^":
+                divisor = divisor.args[0]
+            if np.any((programme.evaluator(self.outcomes)(divisor) < 0) & (self.mass > 0)):
                 message = f"the reward divides by {ex.show(divisor)}, which the policy makes negative"
                 yield caution(message, node.at, "Is a constraint missing?")
 
     def simulate(self, periods: int, seed: int) -> Array:
         """The states of a random path that starts from the long-run distribution."""
         programme = self.optimum.programme
-        draws, width = np.random.default_rng(seed).random(periods).tolist(), programme.width
-        thresholds, successors = (
-            np.cumsum(programme.chain.transition, axis=1),
-            programme.successors(self.optimum.policy).tolist(),
-        )
+        width = programme.width
+        draws = np.random.default_rng(seed).random(periods).tolist()
+        successors = programme.successors(self.optimum.policy).tolist()
+        thresholds = np.cumsum(programme.chain.transition, axis=1)
         rows = (thresholds / thresholds[:, -1:]).tolist()
-        states = [int(np.searchsorted(np.cumsum(self.mass), draws[0] * np.cumsum(self.mass)[-1], side="right"))]
+        cumulative = np.cumsum(self.mass)
+        states = [int(np.searchsorted(cumulative, draws[0] * cumulative[-1], side="right"))]
         for draw in draws[1:]:
             shock, point = divmod(successors[states[-1]], width)
             states.append(bisect_right(rows[shock], draw) * width + point)
         return np.array(states)
 
 
-def _iterated(transition: Any) -> Array | None:
+def _components(transition: scipy.sparse.csr_matrix) -> tuple[Array, Array]:
+    """Each state's strongly connected component, and whether the chain can leave that."""
+    _, labels = scipy.sparse.csgraph.connected_components(transition, connection="strong")
+    rows, columns = transition.nonzero()
+    exits = rows[labels[rows] != labels[columns]]
+    return labels, np.isin(labels, labels[exits])
+
+
+def _iterated(transition: scipy.sparse.csr_matrix) -> Array | None:
     """The invariant distribution, if two different starts reach it. In a chain that mixes too slowly they do not."""
     forward, size = transition.T.tocsr(), transition.shape[0]
 
     def advance(mass: Array) -> Array:
-        for _ in range(12):
+        for _ in range(_PERIODS):
             mass = forward @ mass
         return (mass + forward @ mass) / 2  # a periodic chain would not settle
 
     found = []
-    for start in (np.ones(size), np.random.default_rng(0).uniform(size=size) * np.linspace(0, 4, size)):
-        mass, error = fixed_point(advance, start / start.sum(), lambda _: size, 1e-10, 100, 20, linear=True)
-        if mass is None or error > 1e-10:
+    uneven = np.random.default_rng(0).uniform(size=size) * np.linspace(0, 4, size)
+    for start in (np.ones(size), uneven):
+        mass, error = fixed_point(
+            advance, start / start.sum(), lambda _: size, _ITERATED, _ROUNDS, _MEMORY, linear=True
+        )
+        if mass is None or error > _ITERATED:
             return None
         found.append(mass.clip(0.0))
-    return found[0] if np.abs(found[0] - found[1]).sum() < 1e-10 else None
+    return found[0] if np.abs(found[0] - found[1]).sum() < _ITERATED else None
 
 
-def _across_rare_moves(transition: Any, shares: Array) -> Array:
+def _across_rare_moves(transition: scipy.sparse.csr_matrix, shares: Array) -> Array:
     """The distribution of a chain that falls apart without its rare moves, as a very persistent shock's does.
 
     The shares within each part stand. The parts are weighed by the chain of the flows between them, solved exactly.
     """
     common = transition.multiply(transition >= _RARE).tocsr()
     common.eliminate_zeros()
-    _, labels = scipy.sparse.csgraph.connected_components(common, connection="strong")
-    rows, columns = common.nonzero()
-    lasting = ~np.isin(labels, labels[rows[labels[rows] != labels[columns]]])
+    labels, leaks = _components(common)
+    lasting = ~leaks
     _, parts = np.unique(labels[lasting], return_inverse=True)
     if parts.max() == 0:
         return shares
     if parts.max() >= limits.CHAIN_STATES:
         raise SolutionError("the ergodic distribution rests on chances too small to compute with")
     members = np.eye(parts.max() + 1)[parts]
-    within = _visits(common[lasting][:, lasting], np.ones(len(parts)), _SHIFT, rounds=4).clip(0.0)
+    within = _visits(common[lasting][:, lasting], np.ones(len(parts)), _SHIFT, rounds=_INVERSE_ITERATIONS).clip(0.0)
     within /= (within @ members)[parts]
     flows = (members * within[:, None]).T @ transition[lasting]  # from each part to each state
     between = flows[:, lasting] @ members
@@ -235,7 +258,7 @@ def _across_rare_moves(transition: Any, shares: Array) -> Array:
     return shares
 
 
-def _visits(within: Any, start: Array, shift: float, rounds: int = 1) -> Array:
+def _visits(within: scipy.sparse.csr_matrix, start: Array, shift: float, rounds: int = 1) -> Array:
     """start @ ((1 + shift) I - within)^-1, so many times over."""
     if not len(start):
         return start

@@ -19,7 +19,7 @@ Column j of `others` holds the other choices, and u whatever is the same everywh
 # Of a slack, relative to its terms. A weak inequality that holds exactly on the grid must not be lost to rounding,
 # nor a strict one gained.
 ROUNDING = 1e-13
-_SURELY_BROKEN = 1e-9
+_SURELY_BROKEN = 1e-9  # a bound on a slack has rounding error of its own, so it must fail by more
 
 
 def weight_name(constraint: int) -> str:
@@ -37,11 +37,13 @@ def negative_power_bases(problem: BellmanProblem) -> list[Expr]:
     c^(1 - sigma) has a value at c < 0 if sigma is 2, and a very attractive one. Such a choice counts as infeasible.
     """
     roots = [problem.reward, *(d.value for d in problem.definitions), *(c.slack for c in problem.constraints)]
-    powers = [
-        node for node in ex.nodes(*roots) if isinstance(node, Apply) and node.op == "^" and ex.variables(node.args[0])
-    ]
-    powers = [node for node in powers if not (isinstance(node.args[1], Number) and node.args[1].value >= 0)]
-    return [ex.multiply(node.args[0], ex.apply("<", node.args[1], Number(0.0, node.at))) for node in powers]
+    bases = []
+    for node in ex.nodes(*roots):
+        if isinstance(node, Apply) and node.op == "^" and ex.variables(node.args[0]):
+            base, exponent = node.args
+            if not (isinstance(exponent, Number) and exponent.value >= 0):
+                bases.append(ex.multiply(base, ex.apply("<", exponent, Number(0.0, node.at))))
+    return bases
 
 
 def bellman_module(structure: Structure, inner: str | None = None) -> modules.Generated:
@@ -64,7 +66,8 @@ def _generate(problem: BellmanProblem, inner: str) -> tuple[str, Description]:
 
     state: list[Slot] = [*((name, 0) for name in problem.processes), *((name, -1) for name in problem.states)]
     reads = {slot: f"s[{row}, i]" for row, slot in enumerate(state)}
-    reads |= {(name, 0): f"others[{row}, j]" for row, name in enumerate(n for n in problem.choices if n != inner)}
+    others = [name for name in problem.choices if name != inner]
+    reads |= {(name, 0): f"others[{row}, j]" for row, name in enumerate(others)}
     constants = Constants(lambda _: True)
     slacks = [ex.multiply(c.slack, Parameter(weight_name(k), c.at)) for k, c in enumerate(problem.constraints)]
     tests = [
@@ -92,9 +95,8 @@ def _generate(problem: BellmanProblem, inner: str) -> tuple[str, Description]:
         ranges[name, 0] = bounds(value)
     loose = Kernel(constants, reads | {("lowest choice", 0): "low", ("highest choice", 0): "high"})
     failing = " or ".join(f"slack{k} < -{_SURELY_BROKEN}" for k in range(len(slacks))) or "False"
-    ceiling = written(
-        loose, [bounds(expr)[1] for expr in (*slacks, problem.reward)], [f"    return -inf if {failing} else value"]
-    )
+    highest = [bounds(expr)[1] for expr in (*slacks, problem.reward)]
+    ceiling = written(loose, highest, [f"    return -inf if {failing} else value"])
     functions = [
         writer.function(
             "_reward(s, i, others, j, choice, u)", "The reward, or minus infinity if the choice is infeasible.", reward

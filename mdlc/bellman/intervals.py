@@ -16,20 +16,27 @@ _RISING = frozenset({"exp", "cbrt", "atan", "sinh", "tanh", "asinh", "erf", "sig
 _RISING_FROM_ZERO = frozenset({"log", "log10", "sqrt"})
 _PARTIAL = _RISING_FROM_ZERO | {"^", "inv"}
 _OPPOSITE = {"<": ">=", "<=": ">"}
+_NO_FLOOR = -1e300  # finite, so that a false condition times it is zero
 
 
 def bounder(ranges: Mapping[Slot, Interval]) -> Callable[[Expr], Interval]:
     """A function from an expression to its bounds. `ranges` may grow between calls."""
-    return ex.fold(
-        lambda node: ranges.get(node[:2], (node, node)) if isinstance(node, Variable) else (node, node), _combine
-    )
+
+    def leaf(node: Expr) -> Interval:
+        if isinstance(node, Variable):
+            return ranges.get((node.name, node.shift), (node, node))
+        return node, node
+
+    return ex.fold(leaf, _combine)
 
 
 def _combine(node: Apply, parts: list[Interval]) -> Interval:
     if all(low is high for low, high in parts):
         same = node._replace(args=tuple(low for low, _ in parts))
         return same, same
-    op, (low, high), zero = node.op, parts[0], Number(0.0, node.at)
+    op = node.op
+    low, high = parts[0]
+    zero = Number(0.0, node.at)
     lows, highs = zip(*parts)
     if op == "+" or op in _RISING or (op == "normcdf" and len(parts) == 1):
         return ex.apply(op, *lows), ex.apply(op, *highs)
@@ -59,12 +66,16 @@ def _combine(node: Apply, parts: list[Interval]) -> Interval:
 def _less(op: str, left: Interval, right: Interval) -> Interval:
     """Each test is false of a bound that says nothing. So is the comparison itself, wherever a side is undefined."""
     zero, one = Number(0.0, left[0].at), Number(1.0, left[0].at)
-    partial = any(
-        (isinstance(node, Apply) and node.op in _PARTIAL) or (isinstance(node, Number) and math.isinf(node.value))
-        for node in ex.nodes(*(end for side in (left, right) if side[0] is not side[1] for end in side))
-    )
+    varying = [end for side in (left, right) if side[0] is not side[1] for end in side]
+    partial = any(map(_may_be_undefined, ex.nodes(*varying)))
     ruled_out = ex.apply(_OPPOSITE[op], left[0], right[1])
     return zero if partial else ex.apply(op, left[1], right[0]), ex.subtract(one, ruled_out)
+
+
+def _may_be_undefined(node: Expr) -> bool:
+    if isinstance(node, Apply):
+        return node.op in _PARTIAL
+    return isinstance(node, Number) and math.isinf(node.value)
 
 
 def _hull(values: list[Expr]) -> Interval:
@@ -84,7 +95,7 @@ def _power(low: Expr, high: Expr, exponent: Expr) -> Interval:
     """A power is monotone on each side of zero. Only a whole exponent of 0 or more takes a negative base."""
     zero, one = Number(0.0, low.at), Number(1.0, low.at)
     whole = ex.apply("==", ex.apply("abs", ex.apply("^", Number(-1.0, low.at), exponent)), one)
-    floor = ex.multiply(Number(-1e300, low.at), whole, ex.apply(">=", exponent, zero))
+    floor = ex.multiply(Number(_NO_FLOOR, low.at), whole, ex.apply(">=", exponent, zero))
     unsigned = ex.apply("abs", zero)  # adding it turns -0, whose inverse is -inf, into 0; a bare 0 is simplified away
     low, high = (ex.add(ex.apply("max", end, floor), unsigned) for end in (low, high))
     return _hull([ex.apply("^", end, exponent) for end in (low, high, _nearest_zero(low, high))])

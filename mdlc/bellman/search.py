@@ -26,10 +26,14 @@ def improve(
     each node of the tree. A choice is numbered as in `future`; -1 means that none is feasible. Two values tie if
     they differ by less than the `tolerance` times their size, or times the `unit` that is usual for a value.
     """
-    count, leaves, width, changed = len(grid), best_future.shape[2] // 2, len(policy) // len(future), 0
+    count = len(grid)
+    leaves = best_future.shape[2] // 2
+    width = len(policy) // len(future)
+    changed = 0
     for i in states:
         shock, kept = i // width, policy[i]
         best = runner_up = reward = -np.inf
+        # A good first candidate prunes the most: the state's own choice, or else its neighbour's.
         chosen = start = kept if kept >= 0 or i == states[0] else policy[i - 1]
         if start >= 0:
             reward = _reward(s, i, others, start // count, grid[start % count], u)
@@ -50,15 +54,21 @@ def improve(
                         now = _reward(s, i, others, j, grid[k], u)
                         total = now + future[shock, j, k]
                         if total > best + margin:
-                            runner_up, best, reward, chosen = best, total, now, j * count + k
+                            runner_up, best = best, total
+                            reward = now
+                            chosen = j * count + k
                             margin = tolerance * (unit + abs(best))
                         elif total > runner_up and j * count + k != chosen:
                             runner_up = total
+                # Climb out of right children, then cross to the next sibling. Above the root is node 0.
                 while node & 1:
                     node, size = node // 2, size * 2
-                node += node > 0
-        chosen = chosen if best > -np.inf else -1
-        changed += chosen != kept
+                if node > 0:
+                    node += 1
+        if not best > -np.inf:
+            chosen = -1
+        if chosen != kept:
+            changed += 1
         policy[i], rewards[i], values[i] = chosen, reward, best
         ties[i] = best > -np.inf and runner_up >= best - tolerance * (unit + abs(best))
     return changed

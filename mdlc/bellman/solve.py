@@ -28,12 +28,23 @@ from mdlc.symbolic.terms import magnitude
 from mdlc.syntax.tree import Expr, Parameter, Variable
 
 TIE = 1e-10  # values this close, relative to their size, are equal
-_STRIDE = 7919  # a prime
+_STRIDE = 7919  # a prime, so that its multiples are spread over all the choices
 _HIGH_QUANTILE = 0.9
-_SAMPLE = 500
+_SAMPLE = 500  # values that are enough for a quantile
 _MOST_PAIRS = 10**12  # states times choices
+_THINNING, _THIN_ENOUGH = 6, 150  # a first guess keeps one point in so many, of each grid with more than so many
+_PIECE = 256  # states that one call of the kernel improves
+
 _MOST_IMPROVEMENTS = 2000
-_THINNING, _THIN_ENOUGH = 6, 150
+_NEARLY_SETTLED = 0.002  # the share of states that changed, below which a policy is valued exactly
+_ROUGH_IMPROVEMENTS = 25  # after these it is in any case
+
+_PERIODS = 24  # of a policy's value, in each round of the fixed point
+_ROUGH_TOLERANCE, _ROUGH_ROUNDS = 1e-5, 12
+_EXACT_ROUNDS = 20_000
+_SHARE_OF_TIE = 0.05  # an exact value's error, too small to break a tie
+_ROUNDING = 4e-15  # the least tolerance that can be met
+_STALLED = 100  # an error of so many tolerances still stands, once the rounds are spent
 log = logging.getLogger("mdlc")
 
 
@@ -91,13 +102,13 @@ class Programme:
     def discount(self) -> float:
         return float(self.evaluator({})(self.problem.discount))
 
-    def evaluator(self, values: Mapping[Slot, Any]) -> Callable[[Expr], Any]:
+    def evaluator(self, values: Mapping[Slot, Array]) -> Callable[[Expr], Any]:
+        """Evaluates expressions at the parameters and these values of the variables."""
+
         def value_of(node: Variable | Parameter) -> Any:
-            return (
-                self.model_values.parameters[node.name]
-                if isinstance(node, Parameter)
-                else values[node.name, node.shift]
-            )
+            if isinstance(node, Parameter):
+                return self.model_values.parameters[node.name]
+            return values[node.name, node.shift]
 
         return ex.evaluator(value_of)
 
@@ -109,7 +120,8 @@ class Programme:
         for name, definition in self.problem.definitions:
             written[name] = write_out(definition)
         choices = np.arange(self.size) * _STRIDE % math.prod(self.choice_shape)  # all over the grids
-        evaluate, weights = self.evaluator(self.outcomes(choices)), []
+        evaluate = self.evaluator(self.outcomes(choices))
+        weights = []
         for constraint in self.problem.constraints:
             sizes = np.atleast_1d(evaluate(magnitude()(write_out(constraint.slack))))
             weights.append(1 / _typical(sizes, _HIGH_QUANTILE))
@@ -117,10 +129,8 @@ class Programme:
 
     def constants(self, exprs: Sequence[Expr]) -> Array:
         """The values of expressions in the parameters and the slacks' weights."""
-        known = {
-            **self.model_values.parameters,
-            **{weight_name(k): weight for k, weight in enumerate(self.slack_weights)},
-        }
+        weights = {weight_name(k): weight for k, weight in enumerate(self.slack_weights)}
+        known = {**self.model_values.parameters, **weights}
         return np.array(list(map(ex.evaluator(lambda node: known[node.name]), exprs)), float)
 
     def outcomes(self, policy: Array) -> dict[Slot, Array]:
@@ -167,14 +177,16 @@ def _typical(values: Array, quantile: float = 0.5) -> float:
 
 
 def build_programme(model_values: ModelValues) -> Programme:
+    """The grids and the chain at these values. A problem past a limit is refused before any is built."""
     structure, problem = model_values.structure, model_values.structure.bellman
     assert problem is not None
     model_values.require_clear("all")
     require_values(structure, model_values.parameters, model_values.workspace)
     counts = {name: point_count(rule, model_values) for name, rule in problem.grids.items()}
-    shocks, lagged, choices = (
-        math.prod(counts[name] for name in names) for names in (problem.processes, problem.states, problem.choices)
-    )
+    shocks = math.prod(counts[name] for name in problem.processes)
+    lagged = math.prod(counts[name] for name in problem.states)
+    choices = math.prod(counts[name] for name in problem.choices)
+    # Bytes: for each state, its row of the transition, its variables and work space; and the values by choice.
     needed = shocks * (lagged * (60.0 * shocks + 16 * len(structure.variables) + 400) + 40.0 * choices)
     what = f"a problem of {shocks * lagged:,} states and {choices:,} choices"
     limits.require_memory(needed, what, problem.at, "Use fewer grid points.")
@@ -182,7 +194,8 @@ def build_programme(model_values: ModelValues) -> Programme:
         raise limits.past_limit(f"the number of pairs in {what}", _MOST_PAIRS, problem.at, "Use fewer grid points.")
     grids = {name: build_grid(problem.grids[name], model_values) for name in problem.choices}
     chain = build_chain([problem.grids[name] for name in problem.processes], model_values)
-    programme = Programme(problem, model_values, chain, grids, max(grids, key=lambda name: len(grids[name])))
+    longest = max(grids, key=lambda name: len(grids[name]))
+    programme = Programme(problem, model_values, chain, grids, inner=longest)
     if not 0 <= programme.discount < 1:
         message = f"the discount factor is {programme.discount:g}; it must be at least 0 and below 1"
         raise ModelFileError(message, problem.discount.at)
@@ -190,6 +203,10 @@ def build_programme(model_values: ModelValues) -> Programme:
 
 
 def solve_bellman(programme: Programme, backend: str) -> Optimum:
+    """Solve V(z, x) = max over feasible choices a of reward(z, x, a) + discount * E[V(z', x'(a)) | z].
+
+    z is the state of the chain and x the lagged choices. The results are flat, and reshape to `programme.shape`.
+    """
     source = bellman_module(programme.model_values.structure, programme.inner)
     module = modules.instantiate(source, modules.uses_numba(backend, hot=True), search)
     constants = programme.constants(source.description.constants)
@@ -202,8 +219,12 @@ def solve_bellman(programme: Programme, backend: str) -> Optimum:
 
 
 class _Iteration:
+    """A policy, with its rewards and values by state, improved in place."""
+
     def __init__(self, programme: Programme, module: Any, constants: Array) -> None:
-        self.programme, self.module, self.constants = programme, module, constants
+        self.programme = programme
+        self.module = module
+        self.constants = constants
         others = np.meshgrid(*(programme.grids[name] for name in programme.choices[:-1]), indexing="ij")
         self.others = np.reshape(others, (len(others), math.prod(programme.choice_shape[:-1])))
         self.policy = np.full(programme.size, -1)
@@ -213,7 +234,8 @@ class _Iteration:
     def run(self) -> Optimum:
         """Howard's method. It ends when no state can improve on the exact value of the policy."""
         self._start_from_coarser_grids()
-        everywhere, exact = np.arange(self.programme.size), False
+        everywhere = np.arange(self.programme.size)
+        exact = False
         for improvements in range(1, _MOST_IMPROVEMENTS):
             before = self.values.copy()
             changed = self._improve(everywhere[np.isfinite(before)])
@@ -229,16 +251,14 @@ class _Iteration:
                 residual = np.abs(self.values - before)[alive] / (_typical(before) + np.abs(before[alive]))
                 return Optimum(self.programme, self.values, self.policy, self.ties, float(residual.max(initial=0.0)))
             self._avoid_dead_ends()
-            self._evaluate(exact := changed < 0.002 * len(alive) or improvements > 25)
+            exact = changed < _NEARLY_SETTLED * len(alive) or improvements > _ROUGH_IMPROVEMENTS
+            self._evaluate(exact)
         raise SolutionError("policy iteration does not converge", self.programme.problem.at)
 
     def _start_from_coarser_grids(self) -> None:
         """The value on thinner grids is only a first guess. Which states are dead ends is found afresh."""
         programme, grids = self.programme, self.programme.grids
-        kept = {
-            name: np.unique(np.r_[0 : len(grid) : _THINNING if len(grid) > _THIN_ENOUGH else 1, len(grid) - 1])
-            for name, grid in grids.items()
-        }
+        kept = {name: _thinned(len(grid)) for name, grid in grids.items()}
         if all(len(kept[name]) == len(grid) for name, grid in grids.items()):
             return
         coarse = replace(programme, grids={name: grid[kept[name]] for name, grid in grids.items()})
@@ -246,35 +266,26 @@ class _Iteration:
         values = np.where(np.isfinite(values), values, np.min(values, where=np.isfinite(values), initial=0.0))
         for axis, name in enumerate(programme.problem.states, 1):
             places = np.interp(grids[name], coarse.grids[name], np.arange(len(kept[name])))
-            low, high = (np.take(values, end(places).astype(int), axis) for end in (np.floor, np.ceil))
-            values = low + (high - low) * np.expand_dims(places % 1, tuple(k for k in range(values.ndim) if k != axis))
+            low = np.take(values, np.floor(places).astype(int), axis)
+            high = np.take(values, np.ceil(places).astype(int), axis)
+            other_axes = tuple(k for k in range(values.ndim) if k != axis)
+            values = low + (high - low) * np.expand_dims(places % 1, other_axes)
         self.values = values.ravel()
 
     def _improve(self, states: Array) -> int:
+        """Re-optimise these states, and return how many changed their choice."""
         programme, grid = self.programme, self.programme.grids[self.programme.inner]
         future = np.ascontiguousarray(programme.future(self.values)).reshape(programme.shape[0], -1, len(grid))
-        leaves = 1 << (math.ceil(len(grid) / LEAF) - 1).bit_length()
-        tree = np.full((*future.shape[:2], 2 * leaves), -np.inf)
-        tree[..., leaves : leaves + math.ceil(len(grid) / LEAF)] = np.maximum.reduceat(
-            future, np.arange(0, len(grid), LEAF), axis=2
-        )
-        while leaves := leaves // 2:
-            tree[..., leaves : 2 * leaves] = np.maximum(
-                tree[..., 2 * leaves : 4 * leaves : 2], tree[..., 2 * leaves + 1 : 4 * leaves : 2]
-            )
+        tree = _tree_of_maxima(future)
         # The pieces do not depend on the number of cores, so neither does the choice among ties.
-        pieces = [states[start : start + 256] for start in range(0, len(states), 256)]
+        pieces = [states[start : start + _PIECE] for start in range(0, len(states), _PIECE)]
         unit = _typical(self.values) if self.values.any() else 0.0
+        inputs = programme.points, self.others, grid, self.constants, future, tree, TIE, unit
         results = self.policy, self.rewards, self.values, self.ties
 
         def work(first: int, last: int) -> int:
             own = (piece for k, piece in enumerate(pieces) if first <= k % cores() < last)
-            return sum(
-                self.module.improve(
-                    piece, programme.points, self.others, grid, self.constants, future, tree, TIE, unit, *results
-                )
-                for piece in own
-            )
+            return sum(self.module.improve(piece, *inputs, *results) for piece in own)
 
         return sum(in_parallel(work, cores(), len(states) * future[0].size))
 
@@ -288,26 +299,48 @@ class _Iteration:
             self._improve(np.flatnonzero(doomed))
 
     def _evaluate(self, exact: bool) -> None:
-        programme, alive = self.programme, self.policy >= 0
-        rewards, scratch = np.where(alive, self.rewards, 0.0), np.empty(programme.size)
-        successors, discounted = (
-            programme.successors(self.policy).astype(np.uint32),
-            programme.discount * programme.chain.transition,
-        )
+        """The value of keeping to the policy for ever. A rough one will do while the policy still changes much."""
+        programme = self.programme
+        alive = self.policy >= 0
+        rewards = np.where(alive, self.rewards, 0.0)
+        successors = programme.successors(self.policy).astype(np.uint32)
+        discounted = programme.discount * programme.chain.transition
+        scratch = np.empty(programme.size)
 
         def advance(values: Array) -> Array:
             values = values.copy()
-            self.module.evaluate(values, rewards, successors, discounted, scratch, 24)
+            self.module.evaluate(values, rewards, successors, discounted, scratch, _PERIODS)
             return values
 
-        tolerance = max(0.05 * TIE * (1 - programme.discount**24), 4e-15) if exact else 1e-5
+        if exact:
+            tolerance = max(_SHARE_OF_TIE * TIE * (1 - programme.discount**_PERIODS), _ROUNDING)
+            rounds = _EXACT_ROUNDS
+        else:
+            tolerance, rounds = _ROUGH_TOLERANCE, _ROUGH_ROUNDS
         start = np.where(alive, self.values, 0.0)
         unit = _typical(start)
-        values, error = fixed_point(
-            advance, start, lambda v: 1 / (unit + np.abs(v)), tolerance, 20_000 if exact else 12, linear=True
-        )
-        if values is None or (exact and error > 100 * tolerance):
-            raise SolutionError(
-                "the value of a policy does not converge", programme.problem.at, "Is the discount factor too near one?"
-            )
+        values, error = fixed_point(advance, start, lambda v: 1 / (unit + np.abs(v)), tolerance, rounds, linear=True)
+        if values is None or (exact and error > _STALLED * tolerance):
+            hint = "Is the discount factor too near one?"
+            raise SolutionError("the value of a policy does not converge", programme.problem.at, hint)
         self.values = np.where(alive, values, -np.inf)
+
+
+def _thinned(count: int) -> Array:
+    """The places that a coarser grid keeps, both ends among them."""
+    stride = _THINNING if count > _THIN_ENOUGH else 1
+    return np.unique(np.append(np.arange(0, count, stride), count - 1))
+
+
+def _tree_of_maxima(future: Array) -> Array:
+    """Along the last axis, a binary heap: node k is the larger of 2k and 2k + 1, and a leaf is the best of its run."""
+    starts = np.arange(0, future.shape[2], LEAF)
+    leaves = 1 << (len(starts) - 1).bit_length()
+    tree = np.full((*future.shape[:2], 2 * leaves), -np.inf)
+    tree[..., leaves : leaves + len(starts)] = np.maximum.reduceat(future, starts, axis=2)
+    level = leaves // 2  # both its first node and its number of nodes
+    while level:
+        children = tree[..., 2 * level : 4 * level]
+        tree[..., level : 2 * level] = np.maximum(children[..., ::2], children[..., 1::2])
+        level //= 2
+    return tree
