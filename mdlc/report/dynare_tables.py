@@ -15,6 +15,7 @@ from mdlc.solvers.perturbation.first_order import DecisionRule
 from mdlc.solvers.steady.system import SteadyState
 
 _SHOWN = 5e-7  # a coefficient below this prints as zero
+_INFINITE_ROOT = 1e-12  # a root whose inverse is below this is infinite but for rounding
 
 
 def residuals(equations: Sequence[Equation], values: Array) -> Table:
@@ -24,19 +25,14 @@ def residuals(equations: Sequence[Equation], values: Array) -> Table:
 
 def steady_state(steady: SteadyState) -> Table:
     structure = steady.model_values.structure
-    table = described(
-        structure,
-        "STEADY-STATE RESULTS",
-        [""],
-        {name: [Significant(steady.by_name[name])] for name in structure.variables},
-    )
-    return table._replace(decimals=6)
+    rows = {name: [Significant(steady.by_name[name])] for name in structure.variables}
+    return described(structure, "STEADY-STATE RESULTS", [""], rows)._replace(decimals=6)
 
 
 def roots_of(rule: DecisionRule) -> Array:
     """The generalized eigenvalues, by modulus."""
     inverses = rule.inverse_unstable_roots.astype(complex)
-    finite = np.abs(inverses) > 1e-12
+    finite = np.abs(inverses) > _INFINITE_ROOT
     roots = np.concatenate([rule.stable_roots, np.where(finite, 1 / np.where(finite, inverses, 1), np.inf)])
     return roots[np.argsort(np.abs(roots), kind="stable")]
 
@@ -64,7 +60,9 @@ def model_summary(dynamics: Perturbation) -> Table:
 
 
 def policy_functions(dynamics: Perturbation, names: Sequence[str]) -> Table:
-    picked, inputs = places(dynamics.steady.model_values.structure.variables, names), rule_inputs(dynamics)
+    """The decision rule with a column for each variable, leaving out rows that would print as zeros."""
+    picked = places(dynamics.steady.model_values.structure.variables, names)
+    inputs = rule_inputs(dynamics)
     second = dynamics.second
     risk = second.risk[picked] if second else np.zeros(len(picked))
     labels = ["Constant", "(correction)", *inputs]
@@ -76,8 +74,10 @@ def policy_functions(dynamics: Perturbation, names: Sequence[str]) -> Table:
     ]
     if second:
         later, earlier = np.tril_indices(len(inputs))
-        parts.append(second.curvature[picked][:, later, earlier].T / (1 + (later == earlier))[:, None])
+        divisors = np.where(later == earlier, 2, 1)  # the rule has z'Hz/2, in which a cross term stands twice
+        parts.append(second.curvature[picked][:, later, earlier].T / divisors[:, None])
         states = len(dynamics.rule.timing.states)
+        # In the name of a product, a state comes before a shock.
         pairs = ((j, i) if j < states <= i else (i, j) for i, j in zip(later, earlier))
         labels += [f"{inputs[i]},{inputs[j]}" for i, j in pairs]
     values = np.vstack(parts)

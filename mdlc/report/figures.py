@@ -16,6 +16,7 @@ from mdlc.errors import UsageError, note, printable
 from mdlc.files import require_writable, write_result
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FORMATS = (".png", ".pdf", ".svg")
@@ -23,6 +24,7 @@ MOST_PANELS = 48
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The dashes do the same in print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_MOST_MARKED = 8  # a line of more points has no markers
 
 
 class Line(NamedTuple):
@@ -56,25 +58,46 @@ def literal(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
+def _column_count(panels: int) -> int:
+    if panels <= 3:
+        return panels
+    if panels == 4:
+        return 2
+    if panels <= 12:
+        return 3
+    return 4 if panels <= 24 else 6
+
+
+def _panel_size(panels: int, columns: int) -> tuple[float, float]:
+    """Width and height, in inches."""
+    if panels == 1:
+        return 5.6, 3.5
+    return (3.6, 2.6) if columns == 2 else (2.9, 2.15)
+
+
 def draw(panels: Sequence[Panel], title: str = "") -> "Figure":
+    """A grid of panels with one legend. A label has the same colour in all of them."""
     from matplotlib.figure import Figure
 
     if len(panels) > MOST_PANELS:
         note(f"the figure shows the first {MOST_PANELS} of {len(panels)} panels; choose with --vars")
         panels = panels[:MOST_PANELS]
     count = len(panels)
-    columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 12 else 4 if count <= 24 else 6
+    columns = _column_count(count)
     rows = math.ceil(count / columns)
-    width, height = (5.6, 3.5) if count == 1 else (3.6, 2.6) if columns == 2 else (2.9, 2.15)
+    width, height = _panel_size(count, columns)
     labels = list(dict.fromkeys(line.label for panel in panels for line in (*panel.lines, *panel.bars)))
-    legend_columns = max(1, min(len(labels), int(columns * width / (0.6 + 0.07 * max(map(len, labels))))))
-    margin = 0.3 + 0.2 * math.ceil(len(labels) / legend_columns) * (len(labels) > 1)
+    entry_width = 0.6 + 0.07 * max(map(len, labels))  # inches, for a sample of the line and the longest label
+    legend_columns = max(1, min(len(labels), int(columns * width / entry_width)))
+    legend_rows = math.ceil(len(labels) / legend_columns) if len(labels) > 1 else 0
+    margin = 0.3 + 0.2 * legend_rows  # inches, for the title and the legend
     figure = Figure(figsize=(columns * width, rows * height + margin), layout="constrained")
     handles: dict[str, Any] = {}
     for k, panel in enumerate(panels):
         axes = figure.add_subplot(rows, columns, k + 1)
         below = panels[k + columns].x_label if k + columns < count else None
-        handles |= _draw_panel(axes, panel, labels, int(width * 12), show_x=below != panel.x_label)
+        handles |= _draw_panel(axes, panel, labels)
+        _style_axes(axes, panel, wrap=int(width * 12), show_x=below != panel.x_label)
     if len(handles) > 1:
         shown = [label for label in labels if label in handles]
         figure.legend(
@@ -86,9 +109,8 @@ def draw(panels: Sequence[Panel], title: str = "") -> "Figure":
     return figure
 
 
-def _draw_panel(axes: Any, panel: Panel, labels: list[str], wrap: int, show_x: bool) -> dict[str, Any]:
-    from matplotlib.ticker import MaxNLocator, ScalarFormatter
-
+def _draw_panel(axes: "Axes", panel: Panel, labels: list[str]) -> dict[str, Any]:
+    """Draw the bars and lines, and return what the legend shows for each label."""
     handles: dict[str, Any] = {}
     above = below = np.zeros(1)
     for bar in panel.bars:
@@ -99,11 +121,18 @@ def _draw_panel(axes: Any, panel: Panel, labels: list[str], wrap: int, show_x: b
         axes.axhline(panel.baseline, color="0.55", linewidth=0.6)
     for line in panel.lines:
         k = labels.index(line.label)
-        style = {"color": COLOURS[k % len(COLOURS)], "linestyle": _DASHES[k % len(_DASHES)]}
+        style: dict[str, Any] = {"color": COLOURS[k % len(COLOURS)], "linestyle": _DASHES[k % len(_DASHES)]}
         if panel.bars or line.is_total:
             style = {"color": "black", "linestyle": "-"}
-        marker = "o" if len(line.x) <= 8 else ""
+        marker = "o" if len(line.x) <= _MOST_MARKED else ""
         (handles[line.label],) = axes.plot(line.x, line.y, linewidth=1.6, marker=marker, markersize=3, **style)
+    return handles
+
+
+def _style_axes(axes: "Axes", panel: Panel, wrap: int, show_x: bool) -> None:
+    """The title, wrapped at `wrap` characters, and the labels and ticks."""
+    from matplotlib.ticker import MaxNLocator, ScalarFormatter
+
     axes.set_title(textwrap.fill(literal(panel.title), wrap, max_lines=2, placeholder=" ..."), fontsize=9.5)
     axes.set_ylabel(literal(panel.unit), fontsize=8)
     axes.set_xlabel(literal(panel.x_label) if show_x else "", fontsize=8)
@@ -121,7 +150,6 @@ def _draw_panel(axes: Any, panel: Panel, labels: list[str], wrap: int, show_x: b
         axes.xaxis.set_major_formatter(ScalarFormatter())
     else:
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=panel.x_label == "Period", steps=[1, 2, 5, 10]))
-    return handles
 
 
 def save(figure: "Figure", path: str | os.PathLike[str]) -> None:

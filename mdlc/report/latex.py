@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from mdlc import limits
 from mdlc.model.structure import BellmanProblem, Equation, Structure
-from mdlc.report import latex_math as maths
+from mdlc.report import latex_math
 from mdlc.report.latex_math import Piece
 from mdlc.syntax.tree import Apply, Expr, Name, Number
 
@@ -19,9 +19,12 @@ _PREAMBLE = r"""\documentclass{article}
 \begin{document}
 """
 _LINE = 62  # visible characters on a line of an equation
+_MOST_UNBROKEN = 20  # lines of an equation: `multline` cannot break across pages, and `gather` can
+_ROUNDING = 1e-12  # a smaller value is set as zero
 
 
 def document(parts: Sequence[str], standalone: bool = True) -> str:
+    """The parts as a whole document, or as a fragment to input."""
     body = "\n\n".join(filter(None, parts)) + "\n"
     return f"{_PREAMBLE}{body}\\end{{document}}\n" if standalone else f"% Needs amsmath, amssymb and longtable.\n{body}"
 
@@ -34,23 +37,26 @@ def _length(latex: str) -> float:
 
 
 def _display(label: str, terms: Sequence[str]) -> str:
+    """One numbered equation, broken into lines between its terms."""
     lines = [""]
     for term in terms:
         if lines[-1] and _length(f"{lines[-1]} {term}") > _LINE:
             lines.append("")
         lines[-1] += f" {term}"
-    heading = f"\\noindent {maths.text(label)}\\nopagebreak\n" if label else ""
-    kind = "multline" if 1 < len(lines) <= 20 else "gather" if len(lines) > 1 else "equation"
-    return (
-        f"{heading}\\begin{{{kind}}}\n"
-        + (" \\notag" * (kind == "gather") + " \\\\\n").join(lines)
-        + f"\n\\end{{{kind}}}"
-    )
+    heading = f"\\noindent {latex_math.text(label)}\\nopagebreak\n" if label else ""
+    if len(lines) == 1:
+        kind = "equation"
+    elif len(lines) <= _MOST_UNBROKEN:
+        kind = "multline"
+    else:
+        kind = "gather"
+    line_break = " \\notag \\\\\n" if kind == "gather" else " \\\\\n"
+    return f"{heading}\\begin{{{kind}}}\n{line_break.join(lines)}\n\\end{{{kind}}}"
 
 
 def _terms(expr: Expr, show: Callable[[Expr], Piece]) -> list[str]:
     if isinstance(expr, Apply) and expr.op == "+":
-        return maths.signed_terms([show(arg) for arg in expr.args])
+        return latex_math.signed_terms([show(arg) for arg in expr.args])
     return [show(expr)[0]]
 
 
@@ -59,7 +65,11 @@ def _relation(left: Expr, sign: str, right: Expr, show: Callable[[Expr], Piece])
     return [*_terms(left, show), f"{sign} {first}", *rest]
 
 
-def _equation(equation: Equation, structure: Structure, show: Callable[[Expr], Piece]) -> str:
+def _section(title: str, displays: Sequence[str]) -> str:
+    return f"\\section*{{{title}}}\n" + "\n".join(displays)
+
+
+def _equation(equation: Equation, show: Callable[[Expr], Piece]) -> str:
     terms = _relation(equation.left, "=", equation.right, show)
     if bounds := equation.bounds:
         sides = [bounds.lower, Name(bounds.name, bounds.at), bounds.upper]
@@ -69,51 +79,52 @@ def _equation(equation: Equation, structure: Structure, show: Callable[[Expr], P
 
 def equations(structure: Structure, static: bool = False) -> str:
     """Terms dated t + 1 or later are under the expectation of t."""
-    show = maths.printer(structure, dated=not static)
+    show = latex_math.printer(structure, dated=not static)
     own = (structure.static_equations if static else structure.equations)[: len(structure.variables)]
     sections = {f"The {block.name}": block.equations for block in structure.households}
     sections["Steady-state equations" if static else "Equations"] = own
     with limits.deep_recursion():
         if structure.bellman:
             return _bellman(structure.bellman, structure, show)
-        parts = [
-            f"\\section*{{{maths.text(title)}}}\n"
-            + "\n".join(_equation(equation, structure, show) for equation in group)
-            for title, group in sections.items()
-        ]
+        parts = []
+        for title, group in sections.items():
+            parts.append(_section(latex_math.text(title), [_equation(equation, show) for equation in group]))
         if structure.targets:
-            plain = maths.printer(structure, dated=False)
-            targets = [
-                _equation(t.equation._replace(name=f"Determines {t.parameter}"), structure, plain)
-                for t in structure.targets
-            ]
-            parts.append("\\section*{Calibration targets}\n" + "\n".join(targets))
+            undated = latex_math.printer(structure, dated=False)
+            targets = [target.equation._replace(name=f"Determines {target.parameter}") for target in structure.targets]
+            parts.append(_section("Calibration targets", [_equation(equation, undated) for equation in targets]))
     return "\n\n".join(parts)
 
 
 def _bellman(problem: BellmanProblem, structure: Structure, show: Callable[[Expr], Piece]) -> str:
-    choices = ", ".join(maths.symbol(structure, name) for name in problem.choices)
+    choices = ", ".join(latex_math.symbol(structure, name) for name in problem.choices)
     value = [rf"V_t = \max_{{{choices}}}", *_terms(problem.reward, show)]
-    lines = [_display("", [*value, rf"+ {maths.within(show(problem.discount), 3)} \, \mathbb{{E}}_t V_{{t+1}}"])]
+    discount = latex_math.within(show(problem.discount), latex_math.PRODUCT)
+    lines = [_display("", [*value, rf"+ {discount} \, \mathbb{{E}}_t V_{{t+1}}"])]
     for name, expr in problem.definitions:
         first, *rest = _terms(expr, show)
-        lines.append(_display("", [f"{{{maths.symbol(structure, name)}}}_t = {first}", *rest]))
+        lines.append(_display("", [f"{{{latex_math.symbol(structure, name)}}}_t = {first}", *rest]))
     for constraint in problem.constraints:
-        lines.append(
-            _display(
-                "", _relation(constraint.slack, ">" if constraint.strict else r"\ge", Number(0.0, constraint.at), show)
-            )
-        )
-    return "\\section*{Bellman equation}\n" + "\n".join(lines)
+        sign = ">" if constraint.strict else r"\ge"
+        lines.append(_display("", _relation(constraint.slack, sign, Number(0.0, constraint.at), show)))
+    return _section("Bellman equation", lines)
 
 
 def closed_form(structure: Structure) -> str:
-    show = maths.printer(structure, dated=False)
+    """The lines of `steady_state_model`."""
+    show = latex_math.printer(structure, dated=False)
     with limits.deep_recursion():
         lines = [
             _display("", _relation(Name(line.target, line.at), "=", line.value, show)) for line in structure.closed_form
         ]
-    return "\\section*{Steady state}\n" + "\n".join(lines) if lines else ""
+    return _section("Steady state", lines) if lines else ""
+
+
+def _value(value: float) -> str:
+    if math.isnan(value):
+        return ""
+    rounded = float(f"{value:.5g}") if abs(value) > _ROUNDING else 0.0
+    return f"${latex_math.number(rounded)}$"
 
 
 def symbol_table(
@@ -127,14 +138,17 @@ def symbol_table(
         rf"\hline Symbol & Name & Description & {heading if values else ''} \\ \hline \endhead",
     ]
     for name in names:
-        value = values.get(name, math.nan)
-        shown = "" if math.isnan(value) else f"${maths.number(float(f'{value:.5g}') if abs(value) > 1e-12 else 0.0)}$"
-        about = maths.text(structure.symbols[name].long_name)
-        lines.append(rf"${maths.symbol(structure, name)}$ & \texttt{{{maths.text(name)}}} & {about} & {shown} \\")
+        shown = _value(values.get(name, math.nan))
+        about = latex_math.text(structure.symbols[name].long_name)
+        lines.append(
+            rf"${latex_math.symbol(structure, name)}$ & \texttt{{{latex_math.text(name)}}} & {about} & {shown} \\"
+        )
     return "\n".join([*lines, r"\hline", r"\end{longtable}"])
 
 
 def definitions(structure: Structure, steady: Mapping[str, float]) -> str:
+    """The tables of variables and of shocks."""
+
     def named(*kinds: str) -> list[str]:
         return [name for name, symbol in structure.symbols.items() if symbol.kind in kinds]
 

@@ -13,25 +13,34 @@ _SPECIAL = {
     "\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "<": r"\textless{}",
     ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}", **{c: f"\\{c}" for c in "&%$#_{}"},
 }  # fmt: skip
-_LONGEST = 20_000
+_LONGEST = 20_000  # characters: locals written out in place can grow exponentially
+
+# How tightly a piece binds, from the loosest. POWER is also that of a fraction and of a function.
+SUM, NEGATION, PRODUCT, POWER, SYMBOL, ATOM = range(1, 7)
 Piece = tuple[str, int]  # LaTeX, and how tightly it binds
 
 
 def text(words: str) -> str:
     """Plain text that pdflatex can set: accents are kept, and other scripts become question marks."""
-    kept = (
-        c if " " <= c <= "~" or (c.isalpha() and "À" <= c <= "ÿ") else unicodedata.normalize("NFKD", c) for c in words
-    )
-    return "".join(_SPECIAL.get(c, c) if " " <= c <= "~" or "À" <= c <= "ÿ" else "?" for part in kept for c in part[:1])
+    return "".join(map(_character, words))
+
+
+def _character(c: str) -> str:
+    if not (" " <= c <= "~" or (c.isalpha() and "À" <= c <= "ÿ")):
+        c = unicodedata.normalize("NFKD", c)[0]  # the letter without its accent
+    return _SPECIAL.get(c, c) if " " <= c <= "~" or "À" <= c <= "ÿ" else "?"
 
 
 def symbol(structure: Structure, name: str) -> str:
+    """The author's own LaTeX name if it is safe. Otherwise one made from the name: `rho_z` is `\\rho_{z}`."""
     own = " ".join(structure.symbols[name].latex.split()) if name in structure.symbols else ""
     if own and is_safe(own):
         return indexable(own)
 
     def word(part: str) -> str:
-        return f"\\{part}" if part in GREEK else part if len(part) <= 1 else rf"\mathit{{{part}}}"
+        if part in GREEK:
+            return f"\\{part}"
+        return part if len(part) <= 1 else rf"\mathit{{{part}}}"
 
     head, *rest = [part for part in name.split("_") if part] or ["x"]
     return word(head) + (f"_{{{','.join(map(word, rest))}}}" if rest else "")
@@ -49,21 +58,25 @@ def printer(structure: Structure, dated: bool = True) -> Callable[[Expr], Piece]
 
     def leaf(node: Expr) -> Piece:
         if isinstance(node, Number):
-            return number(node.value), 2 if node.value < 0 or "10^" in number(node.value) else 6
+            digits = number(node.value)
+            return digits, NEGATION if node.value < 0 or "10^" in digits else ATOM
         if isinstance(node, Call):
             return _function(node.name, [visit(arg) for arg in node.args])
         if isinstance(node, Variable) and (node.name in sums or node.name in hidden):
             inner = visit(ex.shifted(sums.get(node.name) or hidden[node.name], node.shift))[0]
-            expectation = rf"\mathbb{{E}}_{{{_date(node.shift or 0)}}}\left[{inner}\right]"
-            return (rf"\left(\int {inner} \, d\mu\right)" if node.name in sums else expectation), 6
+            if node.name in sums:
+                return rf"\left(\int {inner} \, d\mu\right)", ATOM
+            return rf"\mathbb{{E}}_{{{_date(node.shift or 0)}}}\left[{inner}\right]", ATOM
         name = symbol(structure, node.name) if isinstance(node, Variable | Parameter | Name) else r"\text{?}"
         if isinstance(node, Variable) and dated:
-            return (rf"\overline{{{name}}}" if node.shift is None else f"{{{name}}}_{{{_date(node.shift)}}}"), 5
-        return f"{{{name}}}", 5
+            if node.shift is None:
+                return rf"\overline{{{name}}}", SYMBOL
+            return f"{{{name}}}_{{{_date(node.shift)}}}", SYMBOL
+        return f"{{{name}}}", SYMBOL
 
     def combine(node: Apply, parts: list[Piece]) -> Piece:
         latex, strength = _operation(node, parts)
-        return (latex, strength) if len(latex) < _LONGEST else (r"\cdots", 6)
+        return (latex, strength) if len(latex) < _LONGEST else (r"\cdots", ATOM)
 
     visit = ex.fold(leaf, combine)
     return visit
@@ -74,46 +87,54 @@ def _date(shift: int) -> str:
 
 
 def within(piece: Piece, strength: int) -> str:
-    return piece[0] if piece[1] >= strength else rf"\left({piece[0]}\right)"
+    """The piece, in parentheses unless it binds at least this tightly."""
+    latex, own = piece
+    return latex if own >= strength else rf"\left({latex}\right)"
 
 
 def signed_terms(parts: list[Piece]) -> list[str]:
-    terms = [within(part, 2) for part in parts]
+    """The terms of a sum, each after the first with its sign."""
+    terms = [within(part, NEGATION) for part in parts]
     return [term if i == 0 or term.startswith("-") else f"+ {term}" for i, term in enumerate(terms)]
 
 
 def _operation(node: Apply, parts: list[Piece]) -> Piece:
     match node.op:
         case "+":
-            return " ".join(signed_terms(parts)), 1
+            return " ".join(signed_terms(parts)), SUM
         case "neg":
-            return f"- {within(parts[0], 3)}", 2
+            return f"- {within(parts[0], PRODUCT)}", NEGATION
         case "inv":
             return parts[0]  # its product puts it under the line
         case "*":
             under = [isinstance(arg, Apply) and arg.op == "inv" for arg in node.args]
-            top, bottom = (_product([p for p, low in zip(parts, under) if low == side]) for side in (False, True))
-            return (rf"\frac{{{top[0]}}}{{{bottom[0]}}}", 4) if any(under) else top
+            top = _product([part for part, is_under in zip(parts, under) if not is_under])
+            bottom = _product([part for part, is_under in zip(parts, under) if is_under])
+            return (rf"\frac{{{top[0]}}}{{{bottom[0]}}}", POWER) if any(under) else top
         case "^":
-            return f"{within(parts[0], 5)}^{{{parts[1][0]}}}", 4
+            return f"{within(parts[0], SYMBOL)}^{{{parts[1][0]}}}", POWER
         case op if op in _RELATIONS:
-            return rf"\mathbf{{1}}\left\{{{parts[0][0]} {_RELATIONS[op]} {parts[1][0]}\right\}}", 4
+            return rf"\mathbf{{1}}\left\{{{parts[0][0]} {_RELATIONS[op]} {parts[1][0]}\right\}}", POWER
     return _function(node.op, parts)
 
 
 def _product(parts: list[Piece]) -> Piece:
     if len(parts) == 1:
         return parts[0]
-    factors = [within(part, 3) for part in parts]
-    joined = "".join(
-        ("" if i == 0 else r" \cdot " if factor[0].isdigit() else r" \, ") + factor for i, factor in enumerate(factors)
-    )
-    return joined or "1", 3
+    pieces: list[str] = []
+    for part in parts:
+        factor = within(part, PRODUCT)
+        if pieces:
+            pieces.append(r" \cdot " if factor[0].isdigit() else r" \, ")
+        pieces.append(factor)
+    return "".join(pieces) or "1", PRODUCT
 
 
 def _function(name: str, parts: list[Piece]) -> Piece:
     inside = ", ".join(part[0] for part in parts)
-    if name in ("sqrt", "abs"):
-        return (rf"\sqrt{{{inside}}}" if name == "sqrt" else rf"\left|{inside}\right|"), 4
+    if name == "sqrt":
+        return rf"\sqrt{{{inside}}}", POWER
+    if name == "abs":
+        return rf"\left|{inside}\right|", POWER
     head = {"normcdf": r"\Phi", "normpdf": r"\phi"}.get(name, rf"\operatorname{{{text(name)}}}")
-    return rf"{head}\left({inside}\right)", 4
+    return rf"{head}\left({inside}\right)", POWER

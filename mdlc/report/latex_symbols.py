@@ -17,7 +17,7 @@ _WORDS = "log ln exp sum prod rm it bf cal".split()
 _FONTS = "mathit mathrm mathbf mathcal mathbb mathsf mathfrak".split()
 _ACCENTS = "bar hat tilde dot ddot check breve vec widehat widetilde".split()
 _ONE_ARGUMENT = [*_FONTS, *_ACCENTS, "overline", "underline", "boldsymbol", "sqrt"]
-_LONGEST = 300
+_LONGEST = 300  # characters, which also bounds the depth of the recursion
 
 _TOKEN = re.compile(r"\\text(?:rm|it)?\s*\{[A-Za-z0-9 ,.*/()+-]*\}|\\[a-zA-Z]+|\\.|'+\^?|\S")
 _CHARACTER = re.compile(r"[A-Za-z0-9*+\-=/<>,.;:!?|()\]]|\\text.*\}")
@@ -64,9 +64,11 @@ def _atom(token: str, stack: list[str]) -> None:
         _delimiter(stack.pop())
     elif command == "operatorname" and stack[-1] == "{":
         _argument(stack)
-    elif command == "frac" or command in _ONE_ARGUMENT:
-        for _ in range(1 + (command == "frac")):
-            _argument(stack, fonts=False)
+    elif command == "frac":
+        _argument(stack, fonts=False)
+        _argument(stack, fonts=False)
+    elif command in _ONE_ARGUMENT:
+        _argument(stack, fonts=False)
     elif token not in ("[", "~") and command not in (*_WORDS, *",;:! _{}%&#|"):
         stack.append(token)
         _argument(stack)

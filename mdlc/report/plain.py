@@ -11,8 +11,9 @@ from mdlc.arrays import Array
 SCHEMA = 1
 
 
-def numbers(values: Any) -> Any:
-    array: Any = np.asarray(values, float) + 0.0
+def numbers(values: Array | Sequence[float] | float) -> Any:
+    """A number, or lists nested as deep as the array."""
+    array: Array = np.asarray(values, float) + 0.0  # adding zero turns -0.0 into 0.0
     finite = np.isfinite(array)
     if not finite.all():
         array = np.array(array, object)
@@ -24,7 +25,9 @@ def named(values: Array | Sequence[float], *axes: Sequence[str]) -> dict[str, An
     """The array's leading axes as nested dictionaries. Axes without names stay lists."""
 
     def nest(items: list[Any], depth: int) -> dict[str, Any]:
-        return dict(zip(axes[depth], items if depth + 1 == len(axes) else (nest(item, depth + 1) for item in items)))
+        if depth + 1 == len(axes):
+            return dict(zip(axes[depth], items))
+        return {name: nest(item, depth + 1) for name, item in zip(axes[depth], items)}
 
     return nest(numbers(values), 0)
 
@@ -32,7 +35,8 @@ def named(values: Array | Sequence[float], *axes: Sequence[str]) -> dict[str, An
 def flattened(data: Any, path: str = "") -> Iterator[tuple[str, Any]]:
     """Each value under its dotted path."""
     if isinstance(data, dict | list):
-        for key, value in data.items() if isinstance(data, dict) else enumerate(data):
+        entries = data.items() if isinstance(data, dict) else enumerate(data)
+        for key, value in entries:
             yield from flattened(value, f"{path}.{key}" if path else str(key))
     else:
         yield path, data

@@ -9,7 +9,7 @@ from mdlc.analysis.dynamics import Perturbation
 from mdlc.analysis.moments import MomentArrays
 from mdlc.arrays import Array
 from mdlc.model.structure import Structure
-from mdlc.report import units as unit_names
+from mdlc.report import units
 from mdlc.report.table import Cell, Significant, Table
 from mdlc.report.units import Unit
 from mdlc.solvers.steady.system import SteadyState
@@ -17,6 +17,9 @@ from mdlc.symbolic.expressions import show, show_slot
 
 if TYPE_CHECKING:
     from mdlc.solvers.portfolio.zero_order import PortfolioSolution
+
+_NO_SHARE = 1e-9  # per cent: a shock that explains less of every variable gets no column
+_LONGEST_ORIGIN = 36  # characters shown of a calibration target
 
 
 def long_name(structure: Structure, name: str) -> str:
@@ -39,15 +42,20 @@ def matrix_table(
 
 
 def places(known: Sequence[str], names: Sequence[str]) -> list[int]:
+    """Where each name stands among those known."""
     index = {name: i for i, name in enumerate(known)}
     return [index[name] for name in names]
 
 
+def filter_remark(moments: MomentArrays) -> str:
+    """What a title adds if the moments are filtered."""
+    return f" (HP filter, lambda = {moments.hp_filter:g})" if moments.hp_filter else ""
+
+
 def calibration_table(steady: SteadyState) -> list[Table]:
-    structure, values = (
-        steady.model_values.structure,
-        dict(zip(steady.model_values.structure.parameters, steady.parameters.tolist())),
-    )
+    """The parameters that the steady state sets, if there are any."""
+    structure = steady.model_values.structure
+    values = dict(zip(structure.parameters, steady.parameters.tolist()))
     targets = {t.parameter: f"{show(t.equation.left)} = {show(t.equation.right)}" for t in structure.targets}
     origins = {name: targets[name] for name in steady.calibrated}
     origins |= {
@@ -55,28 +63,29 @@ def calibration_table(steady: SteadyState) -> list[Table]:
         for line in structure.closed_form
         if line.target in values and line.target not in steady.model_values.pinned
     }
-    rows = {name: [values[name], origin[:36]] for name, origin in origins.items()}
+    rows = {name: [values[name], origin[:_LONGEST_ORIGIN]] for name, origin in origins.items()}
     return [described(structure, "Calibrated parameters", ["value", "set by"], rows)] if rows else []
 
 
 def overview_table(
-    steady: SteadyState, moments: MomentArrays, units: Mapping[str, Unit], names: Sequence[str], with_mean: bool
+    steady: SteadyState, moments: MomentArrays, shown_in: Mapping[str, Unit], names: Sequence[str], with_mean: bool
 ) -> Table:
+    """Each variable's steady state, standard deviation and first autocorrelation."""
     rows: dict[str, list[Cell]] = {}
     for name, i in zip(names, places(moments.variables, names)):
-        spread = [
-            Significant(moments.std[i] * units[name].factor),
-            units[name].short,
-            round(float(moments.autocorrelation[i, 0]), 4),
-        ]
         level = Significant(steady.by_name[name])
-        mean = Significant(moments.mean[i]) if level else float(moments.mean[i])
-        rows[name] = [level, *[mean] * with_mean, *spread]  # type: ignore[list-item]
-    title = "Steady state and moments" + (f" (HP filter, lambda = {moments.hp_filter:g})" if moments.hp_filter else "")
-    footnote = unit_names.footnote({name: units[name] for name in names})
+        row: list[Cell] = [level]
+        if with_mean:
+            row.append(Significant(moments.mean[i]) if level else float(moments.mean[i]))
+        unit = shown_in[name]
+        autocorrelation = round(float(moments.autocorrelation[i, 0]), 4)
+        rows[name] = [*row, Significant(moments.std[i] * unit.factor), unit.short, autocorrelation]
+    title = "Steady state and moments" + filter_remark(moments)
+    footnote = units.footnote({name: shown_in[name] for name in names})
     if np.isnan(moments.std[places(moments.variables, names)]).any():
         footnote += " n/a: a unit root leaves the moment undefined."
-    header = ["steady state", *["mean"] * with_mean, "std. dev.", "unit", "autocorr."]
+    header = ["steady state", "mean"] if with_mean else ["steady state"]
+    header += ["std. dev.", "unit", "autocorr."]
     return described(steady.model_values.structure, title, header, rows, footnote)
 
 
@@ -86,12 +95,15 @@ def correlation_table(moments: MomentArrays, names: Sequence[str]) -> Table:
 
 
 def decomposition_table(title: str, shares: Array, moments: MomentArrays, names: Sequence[str]) -> list[Table]:
+    """`shares` is by variable and shock. There is no table if no shock explains anything."""
     shares = 100 * shares[places(moments.variables, names)]
-    rows, columns = np.isfinite(shares).any(axis=1), (np.nan_to_num(shares) > 1e-9).any(axis=0)
+    rows = np.isfinite(shares).any(axis=1)
+    columns = (np.nan_to_num(shares) > _NO_SHARE).any(axis=0)
     if not columns.any():
         return []
-    shown = [name for name, kept in zip(names, rows) if kept], [s for s, kept in zip(moments.shocks, columns) if kept]
-    return [matrix_table(f"{title} (per cent)", *shown, shares[np.ix_(rows, columns)], 2)]
+    variables = [name for name, kept in zip(names, rows) if kept]
+    shocks = [shock for shock, kept in zip(moments.shocks, columns) if kept]
+    return [matrix_table(f"{title} (per cent)", variables, shocks, shares[np.ix_(rows, columns)], 2)]
 
 
 def rule_inputs(dynamics: Perturbation) -> list[str]:
@@ -103,15 +115,18 @@ def rule_inputs(dynamics: Perturbation) -> list[str]:
 
 def rule_table(dynamics: Perturbation, names: Sequence[str]) -> Table:
     picked = places(dynamics.steady.model_values.structure.variables, names)
-    columns, values = rule_inputs(dynamics), np.hstack([dynamics.rule.transition, dynamics.rule.impact])[picked]
+    columns = rule_inputs(dynamics)
+    values = np.hstack([dynamics.rule.transition, dynamics.rule.impact])[picked]
     footnote = "Deviations from the steady state, in the variables' own units."
     if dynamics.second:
-        columns, values = ["risk", *columns], np.column_stack([dynamics.second.risk[picked], values])
+        columns = ["risk", *columns]
+        values = np.column_stack([dynamics.second.risk[picked], values])
         footnote += " 'risk' is the constant correction; --json has the quadratic terms."
     return matrix_table("Decision rule", names, columns, values, 6 if dynamics.second else 4, footnote)
 
 
 def portfolio_tables(solution: "PortfolioSolution", structure: Structure) -> list[Table]:
+    """The holdings, and for each of them what each shock alone would ask."""
     status = {"free": "optimal", "lower": "at lower bound", "upper": "at upper bound", "pinned": "pinned by --set"}
     rows: dict[str, list[Cell]] = {
         name: [value, solution.unconstrained[name], status[solution.status[name]]]
@@ -119,14 +134,15 @@ def portfolio_tables(solution: "PortfolioSolution", structure: Structure) -> lis
     }
     tables = [described(structure, "Portfolio", ["holding", "unconstrained", ""], rows)]
     varying = np.diag(solution.responses.covariance) > 0
-    for name in solution.places if varying.any() else ():
-        alone, shares = solution.by_shock[name].tolist(), (100 * solution.variance_shares[name]).round(4).tolist()
+    if not varying.any():
+        return tables
+    for name in solution.places:
+        alone = solution.by_shock[name].tolist()
+        shares = (100 * solution.variance_shares[name]).round(4).tolist()
         by_shock = {shock: [alone[k], shares[k]] for k, shock in enumerate(structure.shocks) if varying[k]}
-        footnote = (
-            "n/a: the shock does not move this excess return."
-            if np.isnan(solution.by_shock[name][varying]).any()
-            else ""
-        )
+        footnote = ""
+        if np.isnan(solution.by_shock[name][varying]).any():
+            footnote = "n/a: the shock does not move this excess return."
         if np.count_nonzero(solution.responses.covariance) > varying.sum():
             footnote = f"Shares orthogonalise the correlated shocks, in their declared order. {footnote}".strip()
         header = [f"{name} if alone", "% of excess-return variance"]

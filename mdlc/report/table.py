@@ -12,6 +12,11 @@ from mdlc.errors import printable
 Cell = str | float | int | None
 _ROUNDING = 1e-12  # a smaller number prints as zero, unless it is `Significant`
 _LARGEST_PLAIN = 1e9
+_FEWEST_DECIMALS = 4
+_MOST_DECIMALS = 6
+_LARGE = 1e4  # a column that reaches this has two decimals
+_NARROWEST_LABEL = 14  # characters that an elastic column keeps, if it names the row
+_NARROWEST_REMARK = 30  # and if it does not
 _GAP = "  "
 _BARS = "▁▂▃▄▅▆▇█"
 _ASCII = str.maketrans(dict(zip(_BARS, "_.,-~=*#")) | {"─": "-", "…": "~", "×": "x", "±": "+/-"})
@@ -40,9 +45,7 @@ def format_column(cells: Sequence[Cell], decimals: int | None) -> list[str]:
     """Numbers share their decimal places where that leaves each of them three digits."""
     tiny = 0.0
     if decimals is None:
-        sizes = [size for cell in cells if isinstance(cell, float) and _ROUNDING < (size := abs(cell)) < math.inf]
-        needed = 2 - math.floor(math.log10(min(sizes, default=1.0)))
-        decimals = min(max(4, needed), 6) if max(sizes, default=1.0) < 1e4 else 2
+        decimals = _shared_decimals(cells)
         tiny = 10.0 ** (1 - decimals)
     fixed = f"%.{decimals}f"
     last_place = 10.0**-decimals
@@ -57,6 +60,14 @@ def format_column(cells: Sequence[Cell], decimals: int | None) -> list[str]:
     return [text[1:] if text == negative_zero else text for text in texts]
 
 
+def _shared_decimals(cells: Sequence[Cell]) -> int:
+    sizes = [size for cell in cells if isinstance(cell, float) and _ROUNDING < (size := abs(cell)) < math.inf]
+    if max(sizes, default=1.0) >= _LARGE:
+        return 2
+    needed = 2 - math.floor(math.log10(min(sizes, default=1.0)))
+    return min(max(_FEWEST_DECIMALS, needed), _MOST_DECIMALS)
+
+
 def _odd(cell: Cell) -> str:
     """A cell that fixed decimal places do not suit."""
     if not isinstance(cell, float):
@@ -65,9 +76,11 @@ def _odd(cell: Cell) -> str:
 
 
 def _width(text: str) -> int:
+    """In a terminal's cells: an accent takes none, and a Chinese character two."""
     if text.isascii():
         return len(text)
-    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+    letters = [c for c in text if not unicodedata.combining(c)]
+    return len(letters) + sum(unicodedata.east_asian_width(c) in "WF" for c in letters)
 
 
 def _fitted(text: str, width: int, right: bool) -> str:
@@ -87,6 +100,7 @@ def _aligned(texts: list[str], width: int, right: bool) -> list[str]:
 
 
 def as_text(table: Table, width: int) -> str:
+    """Aligned columns, cut into panels if they do not fit in `width` characters."""
     cells = [[row[j] for row in table.rows] for j in range(len(table.header))]
     columns = [[printable(head), *format_column(column, table.decimals)] for head, column in zip(table.header, cells)]
     right = [j >= table.labels and any(not isinstance(c, str | None) for c in column) for j, column in enumerate(cells)]
@@ -94,9 +108,8 @@ def as_text(table: Table, width: int) -> str:
     shown = list(range(len(columns)))
     if table.elastic is not None:
         others = sum(widths) - widths[table.elastic] + len(_GAP) * (len(widths) - 1)
-        widths[table.elastic] = min(
-            widths[table.elastic], max(width - others, 14 if table.elastic < table.labels else 30)
-        )
+        narrowest = _NARROWEST_LABEL if table.elastic < table.labels else _NARROWEST_REMARK
+        widths[table.elastic] = min(widths[table.elastic], max(width - others, narrowest))
         if not any(columns[table.elastic][1:]):
             shown.remove(table.elastic)
     aligned = [_aligned(*column) for column in zip(columns, widths, right)]
@@ -105,11 +118,16 @@ def as_text(table: Table, width: int) -> str:
         rows = zip(*(aligned[j] for j in panel))
         head, *body = (_GAP.join(row).rstrip() for row in rows)
         rule = "─" * min(width, sum(widths[j] + len(_GAP) for j in panel) - len(_GAP))
-        lines += [""] * bool(number) + [head] * bool(head) + [rule, *body]
+        if number:
+            lines.append("")
+        if head:
+            lines.append(head)
+        lines += [rule, *body]
     return "\n".join(lines + textwrap.wrap(printable(table.footnote), width))
 
 
 def _panels(shown: list[int], widths: list[int], labels: int, width: int) -> list[list[int]]:
+    """The columns of each panel. All start with those that name the row."""
     names = [j for j in shown if j < labels]
     panels = [list(names)]
     for j in shown[len(names) :]:
@@ -123,16 +141,15 @@ def as_html(table: Table) -> str:
     from html import escape
 
     columns = [format_column([row[j] for row in table.rows], table.decimals) for j in range(len(table.header))]
-    left = ' style="text-align: left"'
+    styles = [' style="text-align: left"' if j < table.labels else "" for j in range(len(table.header))]
 
     def row(texts: Iterable[str], tag: str) -> str:
-        cells = (f"<{tag}{left * (j < table.labels)}>{escape(text)}</{tag}>" for j, text in enumerate(texts))
+        cells = (f"<{tag}{style}>{escape(text)}</{tag}>" for style, text in zip(styles, texts))
         return f"<tr>{''.join(cells)}</tr>"
 
     body = row(table.header, "th") + "".join(row(texts, "td") for texts in zip(*columns))
-    return f"<p><b>{escape(table.title)}</b></p><table>{body}</table>" + f"<p>{escape(table.footnote)}</p>" * bool(
-        table.footnote
-    )
+    footnote = f"<p>{escape(table.footnote)}</p>" if table.footnote else ""
+    return f"<p><b>{escape(table.title)}</b></p><table>{body}</table>{footnote}"
 
 
 def csv_line(cells: Iterable[Cell]) -> str:
@@ -145,7 +162,8 @@ def _csv_cell(cell: Cell) -> str:
     if not isinstance(cell, str):
         return "" if cell is None else str(cell)
     text = printable(cell)
-    text = "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text  # a spreadsheet would run it
+    if text.lstrip().startswith(("=", "+", "-", "@")):  # a spreadsheet would run it
+        text = "'" + text
     return '"' + text.replace('"', '""') + '"' if re.search('[",;]', text) else text
 
 

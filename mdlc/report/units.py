@@ -9,10 +9,12 @@ from mdlc.model.structure import Structure
 CHOICES = ("auto", "percent", "level")
 # A steady state below this is more likely a net rate or a spread than a quantity.
 _SMALLEST_QUANTITY = 0.05
-_ZERO = 1e-9
+_ZERO = 1e-9  # a steady state below this is what the solver left of zero
 
 
 class Unit(NamedTuple):
+    """A deviation is shown times `factor`. Tables call the unit `short`, and figures `long`."""
+
     factor: float
     short: str
     long: str
@@ -38,13 +40,19 @@ def units_of(structure: Structure, steady: Mapping[str, float], choice: str = "a
     in_levels = any(abs(value) > _ZERO for name, value in steady.items() if name not in logs)
 
     def unit(name: str, value: float) -> Unit:
-        if name not in logs and (value if choice == "auto" else abs(value)) >= floor:
+        if name in logs:
+            return POINTS
+        size = value if choice == "auto" else abs(value)
+        if size >= floor:
             return Unit(100 / abs(value), "%", "% of steady state")
-        return POINTS if choice == "percent" or name in logs or (in_levels and abs(value) < floor) else LEVEL
+        if choice == "percent" or (in_levels and abs(value) < floor):
+            return POINTS
+        return LEVEL
 
     return {name: unit(name, value) for name, value in steady.items()}
 
 
 def footnote(units: Mapping[str, Unit]) -> str:
+    """What the units in use mean."""
     used = {unit.short for unit in units.values()}
     return " ".join(text for short, text in FOOTNOTE.items() if short in used)

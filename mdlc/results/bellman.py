@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NoReturn, Self
+from typing import Any, ClassVar, NoReturn, Self, TypedDict
 
 import numpy as np
 
@@ -25,7 +25,20 @@ from mdlc.results.result import Names, Result, require_count, require_sample, se
 from mdlc.results.solution import LAGS, Sections
 from mdlc.solvers.grids import build_process
 
-_MOST_LINES = 6
+_MOST_LINES = 6  # in one panel
+_SMALLEST_RESIDUAL = 1e-16  # that is reported: no equation holds more closely than rounding allows
+
+
+class _Facts(TypedDict):
+    states: int
+    choices: int
+    infeasible_states: int
+    ergodic_classes: int
+    tied_states: int
+    time_tied: float
+    time_at_edge: dict[str, dict[str, float]]
+    mean_value: float
+    largest_residual: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +67,7 @@ class BellmanSolution(Result):
         return self._programme.model_values.parameter_values()
 
     def select(self, variables: Names = None, hp_filter: float | None = None, units: str | None = None) -> Self:
+        """The same solution, showing these variables."""
         if hp_filter:
             raise UsageError("a bellman model has no filtered moments", hint="Simulate it, and filter the path.")
         return replace(self, chosen=select(self.structure.variables, variables) if variables else self.chosen)
@@ -75,6 +89,7 @@ class BellmanSolution(Result):
 
     @property
     def value(self) -> Labelled:
+        """The value function."""
         return self._labelled("value", self.long_run.optimum.values)
 
     @property
@@ -88,6 +103,7 @@ class BellmanSolution(Result):
 
     @property
     def distribution(self) -> Labelled:
+        """The ergodic distribution."""
         return self._labelled("mass", self.long_run.mass)
 
     @cached_property
@@ -95,9 +111,10 @@ class BellmanSolution(Result):
         """The share of time that each constraint binds, by its name tag or its text."""
         shares: dict[str, float] = {}
         for constraint, binds in zip(self._programme.problem.constraints, self.long_run.binding):
-            shares[constraint.label + f" #{len(shares) + 1}" * (constraint.label in shares)] = float(
-                self.long_run.mass @ binds
-            )
+            label = constraint.label
+            if label in shares:
+                label += f" #{len(shares) + 1}"
+            shares[label] = float(self.long_run.mass @ binds)
         return shares
 
     def moments(self, lags: int = LAGS) -> Moments:
@@ -108,20 +125,19 @@ class BellmanSolution(Result):
     def simulate(self, periods: int = 200, seed: int = 0, drop: int = 0) -> Path:
         """A random path that starts from the ergodic distribution."""
         require_sample(periods, seed, drop)
-        states, names = self.long_run.simulate(periods + drop, seed)[drop:], self.structure.variables
+        states = self.long_run.simulate(periods + drop, seed)[drop:]
+        names = self.structure.variables
         values = np.column_stack([self.long_run.outcomes[name, 0][states] for name in names])
-        title, means = (
-            f"Simulation of {counted(periods, 'period')}, seed {seed}",
-            replace(self, chosen=()).moments(1).mean,
-        )
+        title = f"Simulation of {counted(periods, 'period')}, seed {seed}"
+        means = replace(self, chosen=()).moments(1).mean
         return Path(title, names, values, {}, means, self.structure, {"seed": seed}, True).select(self.chosen)
 
-    def irf(self, *_: Any, **__: Any) -> NoReturn:
+    def irf(self, *_: object, **__: object) -> NoReturn:
         raise UsageError("a bellman model has no steady state to disturb", hint="Use solve, simulate or sweep.")
 
     decompose = welfare = irf
 
-    def _facts(self) -> dict[str, Any]:
+    def _facts(self) -> _Facts:
         long_run, optimum = self.long_run, self.long_run.optimum
         return {
             "states": self._programme.size,
@@ -148,34 +164,47 @@ class BellmanSolution(Result):
         return {key: compute() for key, compute in self.sections().items()}
 
     def tables(self, width: int = 100) -> list[Table | str]:
-        facts, name = self._facts(), os.path.basename(self.structure.source.path)
+        facts = self._facts()
+        name = os.path.basename(self.structure.source.path)
         lines = [
             f"{name}: {counted(facts['states'], 'state')} and {counted(facts['choices'], 'choice')}, solved globally; "
-            f"the Bellman equation holds to {max(facts['largest_residual'], 1e-16):.0e}.",
+            f"the Bellman equation holds to {max(facts['largest_residual'], _SMALLEST_RESIDUAL):.0e}.",
             f"Ergodic classes: {facts['ergodic_classes']:,}. States with a tie: {facts['tied_states']:,}. "
             f"States with no feasible plan: {facts['infeasible_states']:,}.",
         ]
         moments, correlations = self.moments().tables()
-        rows: list[list[Cell]] = [[label, share] for label, share in self.binding.items()]
-        binding = Table("Constraints", ["", "share of time binding"], rows, elastic=0, decimals=4)
-        return ["\n".join(lines), moments._replace(title="Ergodic moments"), *[binding] * bool(rows), correlations]
+        parts: list[Table | str] = ["\n".join(lines), moments._replace(title="Ergodic moments")]
+        if self.binding:
+            rows: list[list[Cell]] = [[label, share] for label, share in self.binding.items()]
+            parts.append(Table("Constraints", ["", "share of time binding"], rows, elastic=0, decimals=4))
+        return [*parts, correlations]
+
+    def _cuts(self, names: Sequence[str]) -> dict[str, tuple[int, ...]]:
+        """A few evenly spread points on these axes: each one's label, and its place on each axis."""
+        per_axis = int(_MOST_LINES ** (1 / max(1, len(names))))
+        if len(names) == 2:
+            per_axis += 1
+        per_axis = max(2, per_axis)
+        sizes = [len(self.grids[name]) for name in names]
+        picks = [np.unique(np.linspace(0, size - 1, min(size, per_axis)).round().astype(int)) for size in sizes]
+        cuts = {}
+        for cut in itertools.islice(itertools.product(*picks), 2 * _MOST_LINES):
+            label = ", ".join(f"{name} = {self.grids[name][i]:.4g}" for name, i in zip(names, cut))
+            cuts[label] = cut
+        return cuts
 
     def _panels(self) -> tuple[list[Panel], str]:
-        """Against the state with the most points, for a few settings of the others."""
+        """Against the state with the most points, for a few values of the others."""
         if not self.grids:
             raise UsageError("this problem has no state to draw against")
-        names, shape = list(self.grids), [len(points) for points in self.grids.values()]
-        axis = int(np.argmax(shape))
-        x, rest = self.grids[names[axis]], [k for k in range(len(shape)) if k != axis]
-        each = max(2, int(_MOST_LINES ** (1 / max(1, len(rest)))) + (len(rest) == 2))
-        picks = [np.unique(np.linspace(0, shape[k] - 1, min(shape[k], each)).round().astype(int)) for k in rest]
-        cuts = {
-            ", ".join(f"{names[k]} = {self.grids[names[k]][i]:.4g}" for k, i in zip(rest, cut)): cut
-            for cut in list(itertools.product(*picks))[: 2 * _MOST_LINES]
-        }
-        x_label = panel_title(self.structure, names[axis].removesuffix("(-1)")) + ", last period" * names[
-            axis
-        ].endswith("(-1)")
+        names = list(self.grids)
+        axis = int(np.argmax([len(points) for points in self.grids.values()]))
+        rest = [k for k in range(len(names)) if k != axis]
+        cuts = self._cuts([names[k] for k in rest])
+        x = self.grids[names[axis]]
+        x_label = panel_title(self.structure, names[axis].removesuffix("(-1)"))
+        if names[axis].endswith("(-1)"):
+            x_label += ", last period"
         panels = []
         for array in (self.value, *self.policies.values()):
             table = np.moveaxis(np.where(np.isfinite(array.values), array.values, np.nan), axis, -1)

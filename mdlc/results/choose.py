@@ -1,7 +1,7 @@
 """Choosing the class of result for what a method found."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from mdlc.analysis.equilibrium import Found, Method
 from mdlc.errors import emit
@@ -21,7 +21,7 @@ _CLASSES = {
 }
 
 
-def solution_class(method: Method[Any]) -> type[AnySolution]:
+def solution_class(method: Method[Found]) -> type[AnySolution]:
     module, name = _CLASSES[method.kind]
     return getattr(import_module(module), name)
 

@@ -12,7 +12,7 @@ from mdlc.report import plain, units
 from mdlc.report.figures import Line, Panel
 from mdlc.report.path_tables import Series, path_table
 from mdlc.report.solution_tables import long_name
-from mdlc.report.table import Table
+from mdlc.report.table import Cell, Table
 from mdlc.results.paths import Responses, panel_title
 from mdlc.results.result import Names, Records, Result, as_names, select
 
@@ -62,25 +62,29 @@ class Comparison(Result):
     def tables(self, width: int = 100) -> list[Table]:
         tables = []
         for shock in self._shocks:
-            series, used = [], {}
+            series = []
+            used = {}
             for name in self.variables:
-                lines, used[name] = self._lines(shock, name)
-                series += [
-                    Series(name * (k == 0), label, used[name].short, path)
-                    for k, (label, path) in enumerate(lines.items())
-                ]
-            tables += [path_table(self._heading(shock), series, width, units.footnote(used))] if series else []
+                lines, unit = self._lines(shock, name)
+                used[name] = unit
+                for k, (label, path) in enumerate(lines.items()):
+                    series.append(Series(name if k == 0 else "", label, unit.short, path))
+            if series:
+                tables.append(path_table(self._heading(shock), series, width, units.footnote(used)))
         return tables
 
     def _panels(self) -> tuple[list[Panel], str]:
         panels = []
         for shock in self._shocks:
             for name in self.variables:
-                lines, unit = self._lines(shock, name)
-                title = self._about(name) + f", after {shock}" * (len(self._shocks) > 1)
-                panels += [
-                    Panel(title, unit.long, [Line(label, np.arange(len(path)), path) for label, path in lines.items()])
-                ] * bool(lines)
+                paths, unit = self._lines(shock, name)
+                if not paths:
+                    continue
+                title = self._about(name)
+                if len(self._shocks) > 1:
+                    title += f", after {shock}"
+                lines = [Line(label, np.arange(len(path)), path) for label, path in paths.items()]
+                panels.append(Panel(title, unit.long, lines))
         return panels, self._heading(self._shocks[0]) if len(self._shocks) == 1 else "Impulse responses"
 
     def _content(self) -> dict[str, Any]:
@@ -90,17 +94,12 @@ class Comparison(Result):
         return {"models": {label: own(one) for label, one in self.responses.items()}}
 
     def _records(self) -> Records:
-        rows: list[list[Any]] = [
-            [
-                label,
-                shock,
-                t,
-                *(float(one[shock, name][t]) if name in one.variables else None for name in self.variables),
-            ]
-            for label, one in self.responses.items()
-            for shock in one.shocks
-            for t in range(one.values.shape[1])
-        ]
+        rows: list[list[Cell]] = []
+        for label, one in self.responses.items():
+            for shock in one.shocks:
+                paths = [one[shock, name] if name in one.variables else None for name in self.variables]
+                for t in range(one.values.shape[1]):
+                    rows.append([label, shock, t, *(None if path is None else float(path[t]) for path in paths)])
         return ("model", "shock", "period", *self.variables), rows
 
 
@@ -113,6 +112,7 @@ class Decomposition(Result):
     _index_columns = 2
 
     def select(self, units: str | None = None) -> Self:
+        """The same parts, shown in these units: "auto", "percent" or "level"."""
         return replace(self, total=self.total.select(None, units))
 
     @property
@@ -120,30 +120,21 @@ class Decomposition(Result):
         return self.total.variables[0]
 
     def tables(self, width: int = 100) -> list[Table]:
-        unit, tables = self.total.units()[self._name], []
+        unit = self.total.units()[self._name]
+        structure = self.total.structure
+        tables = []
         for shock, parts in self.parts.items():
-            series = [
-                Series(name, long_name(self.total.structure, name), unit.short, path * unit.factor)
-                for name, path in parts.items()
-            ]
-            series.append(
-                Series(
-                    "total",
-                    long_name(self.total.structure, self._name),
-                    unit.short,
-                    self.total.shown(shock)[self._name],
-                )
-            )
+            series = [Series(name, long_name(structure, name), unit.short, parts[name] * unit.factor) for name in parts]
+            total = self.total.shown(shock)[self._name]
+            series.append(Series("total", long_name(structure, self._name), unit.short, total))
             title = f"{self.total.heading(shock)}: {self._name} by what households face"
             tables.append(path_table(title, series, width, units.footnote({self._name: unit})))
         return tables
 
     def _panels(self) -> tuple[list[Panel], str]:
-        unit, structure, periods = (
-            self.total.units()[self._name],
-            self.total.structure,
-            np.arange(self.total.values.shape[1]),
-        )
+        unit = self.total.units()[self._name]
+        structure = self.total.structure
+        periods = np.arange(self.total.values.shape[1])
         panels = []
         for shock, parts in self.parts.items():
             bars = [Line(panel_title(structure, name), periods, path * unit.factor) for name, path in parts.items()]
@@ -160,7 +151,7 @@ class Decomposition(Result):
 
     def _records(self) -> Records:
         names = list(dict.fromkeys(name for parts in self.parts.values() for name in parts))
-        rows: list[list[Any]] = [
+        rows: list[list[Cell]] = [
             [shock, t, *(float(parts[name][t]) if name in parts else 0.0 for name in names), float(total)]
             for shock, parts in self.parts.items()
             for t, total in enumerate(self.total[shock, self._name])

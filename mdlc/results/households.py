@@ -13,8 +13,8 @@ from mdlc.analysis.sequence_dynamics import SequenceDynamics
 from mdlc.arrays import Array
 from mdlc.errors import UsageError
 from mdlc.households.dynamics.portfolio import mean_holdings
-from mdlc.households.linear import statistics
 from mdlc.households.linear.jacobians import LinearHouseholds
+from mdlc.households.linear.statistics import Statistics, marginal_propensities, summarize
 from mdlc.report import figures, household_report, solution_tables
 from mdlc.report.table import Table
 from mdlc.results.comparison import Decomposition
@@ -22,6 +22,8 @@ from mdlc.results.labelled import Labelled
 from mdlc.results.result import Names, as_names, select
 from mdlc.results.solution import Sections, Solution
 from mdlc.solvers.grids import build_process
+
+_SAME_HOLDING = 1e-9  # relative: a mean holding this close to the unconstrained one meets no bound
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +38,9 @@ class Households:
 
     @cached_property
     def grids(self) -> dict[str, Array]:
-        source, model_values = self._linearized.block.source, self._dynamics.steady.model_values
+        """The axes of the arrays."""
+        source = self._linearized.block.source
+        model_values = self._dynamics.steady.model_values
         processes = {name: build_process(source.grids[name], model_values).values[0] for name in source.processes}
         return processes | dict(zip(source.states, self._linearized.space.grids))
 
@@ -45,41 +49,44 @@ class Households:
 
     @property
     def policies(self) -> dict[str, Labelled]:
+        """Each of the households' variables, in the steady state."""
         stationary = self._linearized.stationary
-        return {
-            name: self._labelled(name, row) for name, row in zip(stationary.block.source.variables, stationary.complete)
-        }
+        names = stationary.block.source.variables
+        return {name: self._labelled(name, row) for name, row in zip(names, stationary.complete)}
 
     @property
     def distribution(self) -> Labelled:
+        """The stationary distribution."""
         return self._labelled("mass", self._linearized.stationary.mass)
 
     @property
     def mpc(self) -> Labelled:
         """The share of a small transfer that is consumed in the same period."""
-        return self._labelled("mpc", statistics.marginal_propensities(self._linearized.stationary))
+        return self._labelled("mpc", marginal_propensities(self._linearized.stationary))
 
     @property
     def holdings(self) -> dict[str, Labelled]:
         """Each optimal holding, by today's shock and the assets chosen today."""
-        return {
-            name: self._labelled(name, self._dynamics.holdings[name]) for name in self._linearized.block.source.holdings
-        }
+        names = self._linearized.block.source.holdings
+        return {name: self._labelled(name, self._dynamics.holdings[name]) for name in names}
 
     @cached_property
-    def statistics(self) -> statistics.Statistics:
-        return statistics.summarize(self._linearized.stationary)
+    def statistics(self) -> Statistics:
+        """The spread of each asset and of wealth, the mean propensity to consume, and the Euler errors."""
+        return summarize(self._linearized.stationary)
 
     def jacobian(self, output: str, input: str) -> Labelled:
         """J[t, s]: the derivative of a sum at t in an aggregate at s. `output` is as in the file: "SUM(c)", or "c"."""
-        linearized, horizon = self._linearized, self._dynamics.system.horizon
+        linearized = self._linearized
+        horizon = self._dynamics.system.horizon
         names = [total.name for total in linearized.block.source.sums]
         bare = {name.replace(" ", ""): name for name in names}
         wanted = bare.get(output.replace(" ", "")) or bare.get(f"SUM({output})".replace(" ", "")) or output
         if wanted not in names:
             raise UsageError(f"unknown sum '{output}'", hint=f"The model has {', '.join(names)}.")
         select(linearized.aggregates, input, "input")
-        matrix = linearized.jacobians([names.index(wanted)], [input], horizon)[names.index(wanted), input]
+        place = names.index(wanted)
+        matrix = linearized.jacobians([place], [input], horizon)[place, input]
         return Labelled(f"d {wanted} / d {input}", matrix.copy(), {"t": np.arange(horizon), "s": np.arange(horizon)})
 
 
@@ -103,7 +110,7 @@ class HouseholdSolution(Solution):
         self, variable: str, shock: Names = None, size: float | None = None, periods: int = 40
     ) -> Decomposition:
         """The response of a sum over households, split by the aggregates that they face."""
-        (name,) = select(self.structure.variables, variable)[:1]
+        name = select(self.structure.variables, variable)[0]
         total = replace(self, chosen=()).irf(shock, size, periods)
         innovations = impulses.impulses(self.equilibrium.steady.model_values, as_names(shock), size)[1]
         parts = {
@@ -113,6 +120,7 @@ class HouseholdSolution(Solution):
         return Decomposition(total.select(name), parts)
 
     def verdict(self) -> str:
+        """One line on existence and uniqueness."""
         if not self._sequence.is_settled:
             return "Determinacy is in doubt: the winding number changes with the horizon."
         horizon = self._sequence.system.horizon
@@ -120,15 +128,15 @@ class HouseholdSolution(Solution):
 
     def _household_portfolio(self) -> dict[str, dict[str, Any]]:
         """The households' mean holdings, and the parameters that clear their market."""
-        dynamics, portfolio = self._sequence, self.structure.portfolio
+        dynamics = self._sequence
+        portfolio = self.structure.portfolio
         if portfolio is None or not dynamics.holdings:
             return {}
         cleared = {target.parameter: self.parameters[target.parameter] for target in portfolio.clearing}
-        held, free = (
-            mean_holdings(list(dynamics.system.linearized_blocks), tables)
-            for tables in (dynamics.holdings, dynamics.unconstrained)
-        )
-        bounded = any(not np.isclose(held[name], free[name], rtol=1e-9) for name in held)
+        blocks = list(dynamics.system.linearized_blocks)
+        held = mean_holdings(blocks, dynamics.holdings)
+        free = mean_holdings(blocks, dynamics.unconstrained)
+        bounded = any(not np.isclose(held[name], free[name], rtol=_SAME_HOLDING) for name in held)
         return {
             "holdings": cleared | held,
             "unconstrained": {name: None if bounded else value for name, value in cleared.items()} | free,
@@ -152,28 +160,26 @@ class HouseholdSolution(Solution):
             "horizon": self._sequence.system.horizon,
         }
         sections: Sections = {"determinacy": lambda: verdict, "households": distributions}
-        return sections | ({"portfolio": portfolio} if self._sequence.holdings else {})
+        if self._sequence.holdings:
+            sections["portfolio"] = portfolio
+        return sections
 
     def _method_tables(self) -> list[Table | str]:
         tables: list[Table | str] = [
-            household_report.distribution_table(b._linearized.stationary, b.statistics)
-            for b in self.households.values()
+            household_report.distribution_table(block._linearized.stationary, block.statistics)
+            for block in self.households.values()
         ]
         if found := self._household_portfolio():
             rows = {name: [value, found["status"][name]] for name, value in found["holdings"].items()}
             footnote = "--plot draws each holding by wealth and income."
-            tables.append(
-                solution_tables.described(
-                    self.structure, "Portfolio of the households", ["holding", ""], rows, footnote
-                )
-            )
+            title = "Portfolio of the households"
+            tables.append(solution_tables.described(self.structure, title, ["holding", ""], rows, footnote))
         return tables
 
     def _panels(self) -> tuple[Sequence[figures.Panel], str]:
         panels: list[figures.Panel] = []
         for linearized in self._sequence.system.linearized_blocks:
             holdings = {name: self._sequence.holdings[name] for name in linearized.block.source.holdings}
-            panels += household_report.household_panels(
-                linearized.stationary, statistics.marginal_propensities(linearized.stationary), holdings
-            )
+            mpc = marginal_propensities(linearized.stationary)
+            panels += household_report.household_panels(linearized.stationary, mpc, holdings)
         return panels, f"Stationary policies and distribution of the {' and the '.join(self.households)}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from mdlc.errors import UsageError
 
 if TYPE_CHECKING:
     import pandas
+    from numpy.typing import DTypeLike
 
 
-def import_pandas() -> Any:
+def import_pandas() -> ModuleType:
     try:
         import pandas
     except ImportError:
@@ -33,14 +35,16 @@ class Labelled:
     def shape(self) -> tuple[int, ...]:
         return self.values.shape
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: "DTypeLike | None" = None, copy: bool | None = None) -> Array:
         return np.array(self.values, dtype, copy=copy)
 
     def __getitem__(self, key: Any) -> Any:
+        """A number or an array, as NumPy's indexing decides."""
         return self.values[key]
 
     def __repr__(self) -> str:
-        return f"<{self.name} by {', '.join(f'{name} ({len(points)})' for name, points in self.axes.items())}>"
+        axes = ", ".join(f"{name} ({len(points)})" for name, points in self.axes.items())
+        return f"<{self.name} by {axes}>"
 
     def to_pandas(self) -> "pandas.Series":
         pandas = import_pandas()

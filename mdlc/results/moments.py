@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mdlc.analysis import moments as analysis
+from mdlc.analysis.moments import MomentArrays
+from mdlc.arrays import Array
 from mdlc.model.structure import Structure
 from mdlc.report import plain, solution_tables
-from mdlc.report.table import Table
+from mdlc.report.table import Cell, Table
 from mdlc.results.result import Records, Result
 
 
@@ -17,7 +18,7 @@ from mdlc.results.result import Records, Result
 class Moments(Result):
     """Dictionaries by variable, with NaN where a moment is undefined. `arrays` has the same as NumPy arrays."""
 
-    arrays: analysis.MomentArrays
+    arrays: MomentArrays
     variables: tuple[str, ...]
     structure: Structure
 
@@ -25,9 +26,19 @@ class Moments(Result):
     def _picked(self) -> list[int]:
         return solution_tables.places(self.arrays.variables, self.variables)
 
-    def _by_name(self, values: Any, columns: Sequence[str] | None = None) -> dict[str, Any]:
-        rows = values[self._picked].tolist()
-        return dict(zip(self.variables, rows if columns is None else (dict(zip(columns, row)) for row in rows)))
+    def _by_name(self, values: Array) -> dict[str, float]:
+        return dict(zip(self.variables, values[self._picked].tolist()))
+
+    def _rows_by_name(self, matrix: Array) -> dict[str, list[float]]:
+        return dict(zip(self.variables, matrix[self._picked].tolist()))
+
+    def _cells_by_name(self, matrix: Array, columns: Sequence[str]) -> dict[str, dict[str, float]]:
+        return {name: dict(zip(columns, row)) for name, row in self._rows_by_name(matrix).items()}
+
+    def _summary(self) -> dict[str, list[float]]:
+        """Each variable's mean, standard deviation and first autocorrelation."""
+        arrays = self.arrays
+        return self._rows_by_name(np.column_stack([arrays.mean, arrays.std, arrays.autocorrelation[:, :1]]))
 
     @property
     def mean(self) -> dict[str, float]:
@@ -39,26 +50,26 @@ class Moments(Result):
 
     @property
     def correlation(self) -> dict[str, dict[str, float]]:
-        return self._by_name(self.arrays.correlation[:, self._picked], self.variables)
+        return self._cells_by_name(self.arrays.correlation[:, self._picked], self.variables)
 
     @property
     def autocorrelation(self) -> dict[str, list[float]]:
         """Each list starts at lag 1."""
-        return self._by_name(self.arrays.autocorrelation)
+        return self._rows_by_name(self.arrays.autocorrelation)
 
     @property
     def variance_decomposition(self) -> dict[str, dict[str, float]]:
         """Each shock's share, as a fraction. Correlated shocks are orthogonalised in declaration order."""
-        return self._by_name(self.arrays.variance_decomposition, self.arrays.shocks)
+        return self._cells_by_name(self.arrays.variance_decomposition, self.arrays.shocks)
 
     def tables(self, width: int = 100) -> list[Table]:
-        rows = {name: row for name, *row in self._records()[1]}
-        title = "Moments" + (f" (HP filter, lambda = {self.arrays.hp_filter:g})" if self.arrays.hp_filter else "")
-        summary = solution_tables.described(self.structure, title, ["mean", "std. dev.", "autocorr."], rows)  # type: ignore[arg-type]
+        title = "Moments" + solution_tables.filter_remark(self.arrays)
+        summary = solution_tables.described(self.structure, title, ["mean", "std. dev.", "autocorr."], self._summary())
         return [summary, solution_tables.correlation_table(self.arrays, self.variables)]
 
     def _content(self) -> dict[str, Any]:
-        arrays, picked, names = self.arrays, self._picked, self.variables
+        arrays = self.arrays
+        picked, names = self._picked, self.variables
         return {
             "hp_filter": arrays.hp_filter,
             "mean": plain.named(arrays.mean[picked], names),
@@ -68,7 +79,5 @@ class Moments(Result):
         }
 
     def _records(self) -> Records:
-        columns = np.column_stack([self.arrays.mean, self.arrays.std, self.arrays.autocorrelation[:, :1]])[self._picked]
-        return ("variable", "mean", "std", "autocorrelation"), (
-            [name, *row] for name, row in zip(self.variables, columns.tolist())
-        )
+        rows: list[list[Cell]] = [[name, *row] for name, row in self._summary().items()]
+        return ("variable", "mean", "std", "autocorrelation"), rows

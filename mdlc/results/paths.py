@@ -17,6 +17,10 @@ from mdlc.report.table import Cell, Table, sparkline
 from mdlc.results.result import Names, Records, Result, select
 
 _ROUNDING = 1e-11  # relative to the largest movement
+_CHART_BARS = 16
+_NARROW_CHART_BARS = 10
+_NARROW = 90  # characters
+_IN_LEVELS = "Levels. --csv gives every period."
 
 
 def require_finite(values: Array, variables: Sequence[str], what: str) -> None:
@@ -31,7 +35,8 @@ def panel_title(structure: Structure, name: str) -> str:
 
 def noise_floors(values: Array, variables: Sequence[str], natural_units: Array) -> dict[str, float]:
     """For each variable, along the last axis, the size below which a movement is rounding error."""
-    return dict(zip(variables, (_ROUNDING * natural_units * np.abs(values / natural_units).max(initial=0.0)).tolist()))
+    largest = np.abs(values / natural_units).max(initial=0.0)
+    return dict(zip(variables, (_ROUNDING * natural_units * largest).tolist()))
 
 
 def without_noise(values: Array, floor: float) -> Array:
@@ -72,6 +77,7 @@ class Responses(Result):
         return replace(self, variables=chosen, values=values, unit_choice=units or self.unit_choice)
 
     def units(self) -> dict[str, units.Unit]:
+        """The unit in which tables and figures show each variable."""
         known = units.units_of(self.structure, self.steady_state, self.unit_choice)
         return {name: known[name] for name in self.variables}
 
@@ -85,31 +91,31 @@ class Responses(Result):
         }
 
     def heading(self, shock: str) -> str:
-        about = f" ({name})" if (name := long_name(self.structure, shock)) else ""
-        return f"Responses to {shock} = {self.sizes[shock]:.4g}{about}" + ", at second order" * (self.order > 1)
+        """The title of one shock's table."""
+        heading = f"Responses to {shock} = {self.sizes[shock]:.4g}"
+        if about := long_name(self.structure, shock):
+            heading += f" ({about})"
+        if self.order > 1:
+            heading += ", at second order"
+        return heading
 
     def tables(self, width: int = 100) -> list[Table]:
         unit = self.units()
         tables = []
         for shock in self.shocks:
-            series = [
-                Series(n, long_name(self.structure, n), unit[n].short, path) for n, path in self.shown(shock).items()
-            ]
-            tables.append(
-                path_table(self.heading(shock), series, width, units.footnote(unit) * (shock == self.shocks[-1]))
-            )
+            paths = self.shown(shock)
+            series = [Series(name, long_name(self.structure, name), unit[name].short, paths[name]) for name in paths]
+            footnote = units.footnote(unit) if shock == self.shocks[-1] else ""
+            tables.append(path_table(self.heading(shock), series, width, footnote))
         return tables
 
     def _panels(self) -> tuple[list[Panel], str]:
-        periods, paths = np.arange(self.values.shape[1]), {shock: self.shown(shock) for shock in self.shocks}
-        panels = [
-            Panel(
-                panel_title(self.structure, name),
-                unit.long,
-                [Line(shock, periods, paths[shock][name]) for shock in paths],
-            )
-            for name, unit in self.units().items()
-        ]
+        periods = np.arange(self.values.shape[1])
+        paths = {shock: self.shown(shock) for shock in self.shocks}
+        panels = []
+        for name, unit in self.units().items():
+            lines = [Line(shock, periods, paths[shock][name]) for shock in paths]
+            panels.append(Panel(panel_title(self.structure, name), unit.long, lines))
         return panels, self.heading(self.shocks[0]) if len(self.shocks) == 1 else "Impulse responses"
 
     def _content(self) -> dict[str, Any]:
@@ -156,41 +162,37 @@ class Path(Result):
         return replace(self, variables=chosen, values=np.column_stack([self[name] for name in chosen]))
 
     def _moves(self, name: str) -> Array:
+        """The distance from the baseline, without rounding error."""
         floor = max(self._floors.get(name, 0.0), _ROUNDING * np.abs(self[name]).max())
         return without_noise(self[name] - self.baseline[name], floor)
 
     def tables(self, width: int = 100) -> list[Table]:
-        if not self.is_random:
-            series = [
-                Series(
-                    name,
-                    long_name(self.structure, name),
-                    "",
-                    self._moves(name) + self.baseline[name],
-                    self.baseline[name],
-                )
-                for name in self.variables
-            ]
-            return [path_table(self.title, series, width, "Levels. --csv gives every period.", first_period=1)]
+        return [self._summary_table(width) if self.is_random else self._dated_table(width)]
+
+    def _dated_table(self, width: int) -> Table:
+        series = []
+        for name in self.variables:
+            base = self.baseline[name]
+            series.append(Series(name, long_name(self.structure, name), "", self._moves(name) + base, base))
+        return path_table(self.title, series, width, _IN_LEVELS, first_period=1)
+
+    def _summary_table(self, width: int) -> Table:
+        bars = _CHART_BARS if width > _NARROW else _NARROW_CHART_BARS
         rows: dict[str, list[Cell]] = {}
         for name in self.variables:
             path = self[name]
             summary = [float(statistic(path)) for statistic in (np.mean, np.std, np.min, np.max)]
-            rows[name] = [
-                *summary,
-                sparkline(self._moves(name)[:: max(1, len(path) // 16)].tolist(), 16 if width > 90 else 10),
-            ]
-        header = ["mean", "std. dev.", "min", "max", "path"]
-        return [described(self.structure, self.title, header, rows, "Levels. --csv gives every period.")]
+            stride = max(1, len(path) // _CHART_BARS)
+            rows[name] = [*summary, sparkline(self._moves(name)[::stride].tolist(), bars)]
+        return described(self.structure, self.title, ["mean", "std. dev.", "min", "max", "path"], rows, _IN_LEVELS)
 
     def _panels(self) -> tuple[list[Panel], str]:
         periods = np.arange(1, len(self.values) + 1)
         panels = []
         for name in self.variables:
             base = self.baseline[name]
-            panels.append(
-                Panel(panel_title(self.structure, name), "level", [Line("", periods, self._moves(name) + base)], base)
-            )
+            line = Line("", periods, self._moves(name) + base)
+            panels.append(Panel(panel_title(self.structure, name), "level", [line], base))
         return panels, self.title
 
     def _content(self) -> dict[str, Any]:

@@ -18,23 +18,29 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Names = str | Sequence[str] | None
-Records = tuple[Sequence[str], Iterable[Sequence[Cell]]]
+Records = tuple[Sequence[str], Iterable[Sequence[Cell]]]  # a header and rows
+
+_USUAL_WIDTH = 120  # in characters, where there is no terminal to ask
+_NARROWEST = 40
+_LARGEST_SEED = 2**128  # the entropy that NumPy's generator holds
 
 
 class Result(ABC):
-    _index_columns = 1
+    _index_columns = 1  # how many leading columns of `_records` label a row
 
     @abstractmethod
     def tables(self, width: int = 100) -> Sequence[Table | str]:
         """The tables that `print` shows, with lines of text between them."""
 
     @abstractmethod
-    def _content(self) -> dict[str, Any]: ...
+    def _content(self) -> dict[str, Any]:
+        """`to_dict`, without the schema's number."""
 
     def _records(self) -> Records:
         return ("key", "value"), plain.flattened(self._content())
 
     def _panels(self) -> tuple[Sequence[figures.Panel], str]:
+        """The figure's panels and its title."""
         raise UsageError("this result has no figure")
 
     def to_dict(self) -> dict[str, Any]:
@@ -54,7 +60,8 @@ class Result(ABC):
         header, rows = self._records()
         frame = pandas.DataFrame(list(rows))
         frame = frame.reindex(columns=range(len(header))).set_index(list(range(self._index_columns)))
-        frame.index.names, frame.columns = header[: self._index_columns], header[self._index_columns :]
+        frame.index.names = header[: self._index_columns]
+        frame.columns = header[self._index_columns :]
         return frame
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
@@ -67,7 +74,9 @@ class Result(ABC):
         return figure
 
     def to_text(self, width: int | None = None) -> str:
-        return render(self.tables(width := width or text_width()), width)
+        """What `print` shows, fitted to `width` characters; by default, to the terminal."""
+        width = width or text_width()
+        return render(self.tables(width), width)
 
     def __str__(self) -> str:
         return self.to_text().rstrip("\n")
@@ -77,23 +86,23 @@ class Result(ABC):
     def _repr_html_(self) -> str:
         from html import escape
 
-        return "".join(
-            f"<p>{escape(part)}</p>" if isinstance(part, str) else as_html(part) for part in self.tables(120)
-        )
+        parts = self.tables(_USUAL_WIDTH)
+        return "".join(f"<p>{escape(part)}</p>" if isinstance(part, str) else as_html(part) for part in parts)
 
 
 def text_width() -> int:
-    return max(40, shutil.get_terminal_size((120, 24)).columns)
+    return max(_NARROWEST, shutil.get_terminal_size((_USUAL_WIDTH, 24)).columns)
 
 
 def render(parts: Sequence[Table | str], width: int) -> str:
-    texts = [
-        "\n".join(textwrap.fill(printable(line), width) for line in part.split("\n"))
-        if isinstance(part, str)
-        else as_text(part, width)
-        for part in parts
-    ]
-    return "\n\n".join(texts) + "\n" * bool(texts)
+    """Tables and paragraphs as text, with a blank line between them."""
+    texts = []
+    for part in parts:
+        if isinstance(part, str):
+            texts.append("\n".join(textwrap.fill(printable(line), width) for line in part.split("\n")))
+        else:
+            texts.append(as_text(part, width))
+    return "\n\n".join(texts) + "\n" if texts else ""
 
 
 def as_names(names: Names) -> tuple[str, ...]:
@@ -103,6 +112,7 @@ def as_names(names: Names) -> tuple[str, ...]:
 
 
 def select(known: Sequence[str], names: Names, kind: str = "variable") -> tuple[str, ...]:
+    """The names, each of which must be known; all that are known if there are none."""
     chosen = as_names(names)
     for name in chosen:
         if name not in known:
@@ -113,7 +123,7 @@ def select(known: Sequence[str], names: Names, kind: str = "variable") -> tuple[
 def require_sample(periods: int, seed: int, drop: int) -> None:
     require_count("the number of periods", periods, limits.PERIODS)
     require_count("the number of periods to drop", drop, limits.PERIODS, least=0)
-    require_count("the seed", seed, 2**128, least=0)
+    require_count("the seed", seed, _LARGEST_SEED, least=0)
 
 
 def require_count(name: str, value: int, most: int, least: int = 1) -> None:
@@ -124,6 +134,7 @@ def require_count(name: str, value: int, most: int, least: int = 1) -> None:
 
 
 def as_plain(found: Diagnostic) -> dict[str, Any]:
+    """A diagnostic as JSON data."""
     place = found.location
     where = (place.path, place.line, place.column, place.column + place.width) if place else (None,) * 4
     texts = {"severity": found.severity, "message": found.message, "hint": found.hint}

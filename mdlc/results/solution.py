@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypedDict
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from mdlc import limits
 from mdlc.analysis import impulses
 from mdlc.analysis.dynamics import Perturbation
 from mdlc.analysis.equilibrium import Equilibrium
+from mdlc.analysis.state_space import UNIT_ROOT
 from mdlc.errors import UsageError, counted
 from mdlc.model.structure import Structure
 from mdlc.report import figures, plain, solution_tables, units
@@ -30,16 +31,34 @@ LAGS = 5
 # Tables larger than this are printed only for the variables asked for.
 _MOST_RULE_CELLS = 800
 _MOST_CORRELATED = 10
-Sections = dict[str, Callable[[], Any]]
+_MOST_CURVATURE_CELLS = 20_000  # likewise, for the quadratic terms in `to_dict`
+_LEAST_SMOOTHING = 1e-3  # the range of the HP filter's lambda, far wider than any frequency of data needs
+_MOST_SMOOTHING = 1e10
+_BYTES_PER_NUMBER = 150.0  # of a path, with the copies that printing or exporting it makes
+_RESPONSE_PERIODS = 40
+
+Sections = dict[str, Callable[[], Any]]  # each function gives JSON data
+
+
+class _Determinacy(TypedDict):
+    unique: bool
+    states: int
+    forward_looking: int
+    unit_roots: int
+    largest_stable_root: float
 
 
 def require_smoothing(hp_filter: float | None) -> None:
-    if hp_filter is not None and not (math.isfinite(hp_filter) and (hp_filter == 0 or 1e-3 <= hp_filter <= 1e10)):
+    """None and 0 both mean no filter."""
+    if hp_filter is None:
+        return
+    if not (math.isfinite(hp_filter) and (hp_filter == 0 or _LEAST_SMOOTHING <= hp_filter <= _MOST_SMOOTHING)):
         raise UsageError("the HP filter's lambda must lie between 0.001 and 1e10, such as 1600 for quarterly data")
 
 
 def require_room(structure: Structure, numbers: float, what: str) -> None:
-    limits.require_memory(150.0 * numbers, what, structure.source, "Ask for fewer periods.")
+    """Refuse paths of so many numbers that they would not fit in memory."""
+    limits.require_memory(_BYTES_PER_NUMBER * numbers, what, structure.source, "Ask for fewer periods.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +86,8 @@ class Solution(Result):
 
     @cached_property
     def steady_state(self) -> dict[str, float]:
-        return {name: self.equilibrium.steady.by_name[name] + 0.0 for name in self.structure.variables}
+        levels = self.equilibrium.steady.by_name
+        return {name: levels[name] + 0.0 for name in self.structure.variables}  # adding zero turns -0.0 into 0.0
 
     @cached_property
     def parameters(self) -> dict[str, float]:
@@ -98,7 +118,7 @@ class Solution(Result):
     def _moments(self) -> Moments:
         return self.moments()
 
-    def irf(self, shock: Names = None, size: float | None = None, periods: int = 40) -> Responses:
+    def irf(self, shock: Names = None, size: float | None = None, periods: int = _RESPONSE_PERIODS) -> Responses:
         """Responses to one standard deviation of each shock named, or of every shock; or to an innovation of `size`."""
         require_count("the number of periods", periods, limits.PERIODS)
         structure = self.structure
@@ -108,8 +128,9 @@ class Solution(Result):
             values = self.equilibrium.dynamics.responses(innovations, periods)
         require_finite(values, structure.variables, "response")
         sizes = {name: float(row[structure.shocks.index(name)]) for name, row in zip(shocks, innovations)}
-        names, units = structure.variables, self.equilibrium.dynamics.units
-        floors = {shock: noise_floors(paths, names, units) for shock, paths in zip(shocks, values)}
+        names = structure.variables
+        natural_units = self.equilibrium.dynamics.units
+        floors = {name: noise_floors(paths, names, natural_units) for name, paths in zip(shocks, values)}
         responses = Responses(
             shocks, names, values, sizes, self.steady_state, self.parameters, self.order, structure, _floors=floors
         )
@@ -125,14 +146,16 @@ class Solution(Result):
             values = self.equilibrium.dynamics.simulate(innovations)[drop:] + steady.levels[: len(structure.variables)]
         require_finite(values, structure.variables, "path")
         exogenous = {name: steady.by_name[name] + innovations[drop:, k] for k, name in enumerate(structure.shocks)}
-        title = f"Simulation of {counted(periods, 'period')}, seed {seed}" + ", at second order" * (self.order > 1)
+        title = f"Simulation of {counted(periods, 'period')}, seed {seed}"
+        if self.order > 1:
+            title += ", at second order"
         details = {"order": self.order, "seed": seed, "steady_state": self.steady_state}
         floors = noise_floors(values, structure.variables, self.equilibrium.dynamics.units)
         path = Path(title, structure.variables, values, exogenous, steady.by_name, structure, details, True, floors)
         return path.select(self.chosen)
 
     def decompose(
-        self, variable: str, shock: Names = None, size: float | None = None, periods: int = 40
+        self, variable: str, shock: Names = None, size: float | None = None, periods: int = _RESPONSE_PERIODS
     ) -> "Decomposition":
         """The response of a sum over households, split by the aggregates that they face."""
         raise UsageError("only a sum over heterogeneous households can be decomposed, and this model has none")
@@ -157,7 +180,9 @@ class Solution(Result):
         return plain.named(second.risk[self._picked] if second else np.zeros(len(self._picked)), self.variables)
 
     def perturbation(self) -> Perturbation:
-        if (rules := self.equilibrium.dynamics.perturbation) is None:
+        """The decision rules as arrays."""
+        rules = self.equilibrium.dynamics.perturbation
+        if rules is None:
             raise UsageError("a model with households has impulse responses and Jacobians, but no decision rule")
         return rules
 
@@ -165,13 +190,20 @@ class Solution(Result):
     def _picked(self) -> list[int]:
         return solution_tables.places(self.structure.variables, self.variables)
 
-    def _every_response(self, periods: int, asked: Sequence[str]) -> dict[str, Any]:
-        """A shock that is asked for by name has a response of zero where it has no variance."""
+    def _every_response(self, asked: Sequence[str]) -> dict[str, Any]:
+        """As far as the latest date asked for. A shock asked for by name has zero responses if it has no variance."""
+        paths = [path.split(".") for path in asked if path.startswith("irf.")]
+        dates = [int(keys[-1]) for keys in paths if keys[-1].isdigit()]
+        periods = max(_RESPONSE_PERIODS, max(dates, default=0) + 1)
         variances = dict(zip(self.structure.shocks, np.diag(self.equilibrium.steady.model_values.covariance)))
-        named = {path.split(".")[1] for path in asked if path.startswith("irf.")}
+        named = {keys[1] for keys in paths}
         still = [name for name, variance in variances.items() if name in named and not variance]
-        found = self.irf(still, 0.0, periods)._content()["irf"] if still else {}
-        return found | (self.irf(periods=periods)._content()["irf"] if any(variances.values()) or not still else {})
+        found: dict[str, Any] = {}
+        if still:
+            found |= self.irf(still, 0.0, periods)._content()["irf"]
+        if any(variances.values()) or not still:
+            found |= self.irf(periods=periods)._content()["irf"]
+        return found
 
     def sections(self, asked: Sequence[str] = ()) -> Sections:
         """The keys of `to_dict`, each with the function that computes it.
@@ -193,8 +225,7 @@ class Solution(Result):
             explained = not asked or any(path.startswith("portfolio") and not path.startswith(brief) for path in asked)
             sections["portfolio"] = lambda: self._portfolio_content(explained)
         if asked:
-            dates = [int(date) for path in asked if path.startswith("irf.") and (date := path.split(".")[-1]).isdigit()]
-            sections["irf"] = lambda: self._every_response(max([40, *(date + 1 for date in dates)]), asked)
+            sections["irf"] = lambda: self._every_response(asked)
             sections["welfare"] = lambda: self.welfare().content_for(asked)
         return sections | self._method_sections()
 
@@ -202,25 +233,27 @@ class Solution(Result):
         dynamics = self.perturbation()
         sections: Sections = {"determinacy": self._determinacy, "decision_rule": lambda: self.decision_rule}
         if dynamics.second:
-            curvature, inputs = dynamics.second.curvature, solution_tables.rule_inputs(dynamics)
+            curvature = dynamics.second.curvature
+            inputs = solution_tables.rule_inputs(dynamics)
             sections["risk_correction"] = lambda: self.risk_correction
-            if self.chosen or curvature.size <= 20_000:
+            if self.chosen or curvature.size <= _MOST_CURVATURE_CELLS:
                 sections["curvature"] = lambda: plain.named(curvature[self._picked], self.variables, inputs, inputs)
         return sections
 
-    def _determinacy(self) -> dict[str, Any]:
+    def _determinacy(self) -> _Determinacy:
         rule = self.perturbation().first.rule
         moduli = np.abs(rule.stable_roots)
         return {
             "unique": True,
             "states": len(rule.timing.states),
             "forward_looking": len(rule.timing.forward),
-            "unit_roots": int((moduli > 1 - 1e-6).sum()),
+            "unit_roots": int((moduli > UNIT_ROOT).sum()),
             "largest_stable_root": float(moduli.max(initial=0.0)),
         }
 
     def _portfolio_content(self, explained: bool) -> dict[str, Any]:
-        solution, shocks = self.portfolio, self.structure.shocks
+        solution = self.portfolio
+        shocks = self.structure.shocks
         assert solution is not None
         content = {
             "holdings": plain.named(list(solution.holdings.values()), list(solution.holdings)),
@@ -245,18 +278,17 @@ class Solution(Result):
         return f"The solution is unique and stable: {roots}. {slowest}"
 
     def tables(self, width: int = 100) -> Sequence[Table | str]:
-        structure, steady, names, moments = (
-            self.structure,
-            self.equilibrium.steady,
-            self.variables,
-            self._moments.arrays,
-        )
+        structure = self.structure
+        steady = self.equilibrium.steady
+        names = self.variables
+        moments = self._moments.arrays
         size = f"{counted(len(structure.variables), 'variable')}, {counted(len(structure.shocks), 'shock')}"
         parts: list[Table | str] = [
             f"{os.path.basename(structure.source.path)}: {size}, order {self.order}.\n{self.verdict()}"
         ]
         parts += solution_tables.calibration_table(steady)
-        parts += solution_tables.portfolio_tables(self.portfolio, structure) if self.portfolio else []
+        if self.portfolio:
+            parts += solution_tables.portfolio_tables(self.portfolio, structure)
         shown_in = units.units_of(structure, self.steady_state, self.unit_choice)
         parts.append(solution_tables.overview_table(steady, moments, shown_in, names, self.order > 1))
         if np.count_nonzero(np.diag(steady.model_values.covariance)) > 1:

@@ -8,12 +8,12 @@ from mdlc.script.values import as_vector
 
 
 def as_path(transition: Transition) -> Path:
-    structure, names, levels = transition.model_values.structure, transition.names, transition.levels
-    count = len(structure.variables)
+    structure = transition.model_values.structure
+    names, levels = transition.names, transition.levels
+    count = len(structure.variables)  # the exogenous paths come after them
+    parameters = as_vector(transition.model_values.parameters, structure.parameters)
     details = {
-        "parameters": plain.named(
-            as_vector(transition.model_values.parameters, structure.parameters), structure.parameters
-        ),
+        "parameters": plain.named(parameters, structure.parameters),
         "initial": plain.named(transition.initial, names),
         "terminal": plain.named(transition.terminal, names),
         "largest_residual": transition.residual,

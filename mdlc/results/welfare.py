@@ -9,8 +9,8 @@ import numpy as np
 
 from mdlc import limits
 from mdlc.analysis import impulses
-from mdlc.analysis.equilibrium import Equilibrium
-from mdlc.analysis.equilibrium import Gains as GainsByGroup
+from mdlc.analysis.equilibrium import Equilibrium, Gains
+from mdlc.arrays import Array
 from mdlc.errors import ModelFileError, note
 from mdlc.report import plain
 from mdlc.report.figures import Line, Panel
@@ -21,7 +21,7 @@ _PORTFOLIO = (
     "Gains start from the optimal holdings, swapped at riskless prices. "
     "They leave out the premium that investors would pay each other to get there."
 )
-Gains = dict[str, float]
+ByGroup = dict[str, float]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,34 +38,34 @@ class Welfare(Result):
             raise ModelFileError("the file has no welfare block", self.equilibrium.structure.source, hint)
 
     @cached_property
-    def _analysis(self) -> GainsByGroup:
+    def _analysis(self) -> Gains:
         if self.equilibrium.structure.portfolio:
             note("welfare starts from the optimal holdings, swapped at riskless prices")
         with limits.deep_recursion(), np.errstate(all="ignore"):
             return self.equilibrium.method.gains(self.equilibrium)
 
-    def _by_group(self, values: Any) -> Gains:
+    def _by_group(self, values: Array) -> ByGroup:
         return dict(zip(self._analysis.groups, values.tolist()))
 
     @property
-    def shares(self) -> Gains:
+    def shares(self) -> ByGroup:
         """Each group's share of the population."""
         return self._by_group(self._analysis.shares)
 
     @cached_property
-    def after_shock(self) -> dict[str, Gains]:
+    def after_shock(self) -> dict[str, ByGroup]:
         """By shock: the gain, to first order, of those whom it finds in the steady state."""
         names, innovations = impulses.impulses(self.equilibrium.steady.model_values, self.shocks, self.size)
         return {name: self._by_group(self._analysis.after(impulse)) for name, impulse in zip(names, innovations)}
 
     @cached_property
-    def recurring(self) -> Gains:
+    def recurring(self) -> ByGroup:
         """The gain, to second order, from all shocks striking in every period after this one, rather than none."""
         with np.errstate(all="ignore"):
             return self._by_group(self._analysis.recurring())
 
     @cached_property
-    def unconditional(self) -> Gains:
+    def unconditional(self) -> ByGroup:
         """The same, averaged over the long-run distribution of the aggregate state. Not for households."""
         gains = self._analysis.unconditional()
         return {} if gains is None else self._by_group(gains)
@@ -73,7 +73,7 @@ class Welfare(Result):
     def content_for(self, asked: Sequence[str] = ("welfare",)) -> dict[str, Any]:
         """The "welfare" key of `to_dict`, computed as far as these dotted paths need it."""
 
-        def plainly(gains: Gains) -> dict[str, Any]:
+        def plainly(gains: ByGroup) -> dict[str, Any]:
             return plain.named(list(gains.values()), list(gains))
 
         sections = {
@@ -82,15 +82,19 @@ class Welfare(Result):
             "recurring": lambda: plainly(self.recurring),
             "unconditional": lambda: plainly(self.unconditional),
         }
-        keys = {(*path.split("."), "")[1] for path in asked if path.startswith("welfare")}
-        return {key: compute() for key, compute in sections.items() if key in keys or keys - sections.keys()}
+        keys = {path.partition(".")[2].partition(".")[0] for path in asked if path.startswith("welfare")}
+        wants_all = bool(keys - sections.keys())  # a bare "welfare", or a misspelt key whose error lists the others
+        return {key: compute() for key, compute in sections.items() if wants_all or key in keys}
 
     def _content(self) -> dict[str, Any]:
         return {"welfare": self.content_for()}
 
-    def _columns(self) -> dict[str, Gains]:
-        columns = {f"after {name}": gains for name, gains in self.after_shock.items()} | {"recurring": self.recurring}
-        return columns | ({"unconditional": self.unconditional} if self.unconditional else {})
+    def _columns(self) -> dict[str, ByGroup]:
+        columns = {f"after {name}": gains for name, gains in self.after_shock.items()}
+        columns["recurring"] = self.recurring
+        if self.unconditional:
+            columns["unconditional"] = self.unconditional
+        return columns
 
     def _records(self) -> Records:
         columns = self._columns()
@@ -105,11 +109,8 @@ class Welfare(Result):
         footnote = f"After a shock: first order, from the steady state. {self._analysis.footnote}"
         if self.equilibrium.structure.portfolio:
             footnote += f" {_PORTFOLIO}"
-        return [
-            Table(
-                "Welfare gains, in per cent of consumption", ["", "% of people", *header[2:]], body, footnote=footnote
-            )
-        ]
+        title = "Welfare gains, in per cent of consumption"
+        return [Table(title, ["", "% of people", *header[2:]], body, footnote=footnote)]
 
     def _panels(self) -> tuple[list[Panel], str]:
         groups = tuple(self.shares)
