@@ -24,9 +24,12 @@ class Check(Result):
         return self.exit_status == 0
 
     def summary(self) -> str:
-        counts = [sum(found.severity == severity for found in self.diagnostics) for severity in ("error", "warning")]
+        """One line: whether the model solves, and the numbers of errors and warnings."""
+        severities = [found.severity for found in self.diagnostics]
+        errors = counted(severities.count("error"), "error")
+        warnings = counted(severities.count("warning"), "warning")
         verdict = "The model solves" if self.ok else "The model does not solve"
-        return f"{verdict}: {counted(counts[0], 'error')}, {counted(counts[1], 'warning')}."
+        return f"{verdict}: {errors}, {warnings}."
 
     def tables(self, width: int = 100) -> list[str]:
         return [*(found.render() for found in self.diagnostics), self.summary()]

@@ -18,9 +18,11 @@ def folder() -> Path:
 
 def examples() -> dict[str, str]:
     """The name of each shipped model, and the first line of its header."""
-    return {
-        path.stem: path.read_text("utf-8").partition("\n")[0].lstrip("/ ") for path in sorted(folder().glob("*.mod"))
-    }
+    headers = {}
+    for path in sorted(folder().glob("*.mod")):
+        first_line = path.read_text("utf-8").partition("\n")[0]
+        headers[path.stem] = first_line.lstrip("/ ")
+    return headers
 
 
 def find_model(name: str | os.PathLike[str]) -> Path:
@@ -49,7 +51,7 @@ def copy_example(name: str, directory: str | os.PathLike[str] = ".") -> list[Pat
     if name.removesuffix(".mod") not in examples():
         raise unknown_choice("example", name, list(examples()))
     names = [f"{name.removesuffix('.mod')}.mod"]
-    for current in names:
+    for current in names:  # the list grows as includes are found
         names += [found for found in _INCLUDE.findall((folder() / current).read_text("utf-8")) if found not in names]
     contents = {Path(directory, current): (folder() / current).read_bytes() for current in names}
     missing = {path: data for path, data in contents.items() if not _holds(path, data)}
@@ -66,6 +68,7 @@ def _holds(path: Path, data: bytes) -> bool:
 
 
 def templates() -> list[str]:
+    """The kinds of model that `new_model` can write."""
     return [path.stem for path in sorted((folder() / "templates").glob("*.mod"))]
 
 

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,7 +10,19 @@ from mdlc.cli import options
 from mdlc.cli.recall import Request
 from mdlc.errors import MdlcError, UsageError, caution, counted
 
-_SETTING = re.compile(r"(?:\[[^\]]*\]|[^\s,])+")  # a macro's array may hold commas
+if TYPE_CHECKING:
+    from mdlc.api.model import Model
+
+_ASSIGNMENT = re.compile(r"(?:\[[^\]]*\]|[^\s,])+")  # a macro's array may hold commas
+
+
+def _file_label(file: str, files: tuple[str, ...]) -> str:
+    """As little as tells it from the others."""
+    if len(files) <= 1:
+        return ""
+    stem = Path(file).stem
+    stems = [Path(name).stem for name in files]
+    return stem if stems.count(stem) == 1 else file
 
 
 def variants(files: tuple[str, ...], cases: tuple[str, ...], given: dict[str, Any]) -> dict[str, Request]:
@@ -19,13 +31,12 @@ def variants(files: tuple[str, ...], cases: tuple[str, ...], given: dict[str, An
     for file in files or ("",):
         base = options.request_of(given, file)
         for case in cases or ("",):
-            words = _SETTING.findall(case.replace("-D ", "-D").replace("--set ", ""))
-            settings = dict(options.pair(word, "--case") for word in words if not word.startswith("-D"))
-            values = {name: options.number(value, f"--case {name}") for name, value in settings.items()}
+            words = _ASSIGNMENT.findall(case.replace("-D ", "-D").replace("--set ", ""))
+            texts = dict(options.pair(word, "--case") for word in words if not word.startswith("-D"))
+            values = {name: options.number(text, f"--case {name}") for name, text in texts.items()}
             defines = dict(options.pair(word[2:], "--case", "1") for word in words if word.startswith("-D"))
-            names = [Path(name).stem for name in files]
-            model = (Path(file).stem if names.count(Path(file).stem) == 1 else file) if len(files) > 1 else ""
-            label = ", ".join(filter(None, [model, *(word.removeprefix("-D") for word in words)])) or "baseline"
+            parts = [_file_label(file, files), *(word.removeprefix("-D") for word in words)]
+            label = ", ".join(filter(None, parts)) or "baseline"
             found[label] = Request(base.file, base.parameters | values, base.defines | defines)
     return found
 
@@ -74,20 +85,24 @@ def command(files: tuple[str, ...], **given: Any) -> None:
         raise UsageError(f"give one distinct --label for each line: this call draws {counted(len(requests), 'line')}")
     if given["decompose"] and len(requests) > 1:
         raise UsageError("--decompose takes one model at a time")
-    loaded: dict[str, Any] = {}  # cases of one file share its compiled model, and its households where they can
+    loaded: dict[str, Model] = {}  # cases of one file share its compiled model
+    asked = given["shocks"], given["size"], given["periods"]
     responses = {}
     for label, request in zip(given["labels"] or requests, requests.values()):
-        plain = request._replace(parameters={})
-        asked = given["shocks"], given["size"], given["periods"]
+        unset = request._replace(parameters={})
+        key = unset.describe()
         try:
-            model = loaded[plain.describe()] = loaded.get(plain.describe()) or options.load(given, plain)
+            if key not in loaded:
+                loaded[key] = options.load(given, unset)
+            model = loaded[key]
             solution = model.with_parameters(**request.parameters).solve(given["order"], given["horizon"])
             if given["decompose"]:
                 return options.deliver(solution.decompose(given["decompose"], *asked).select(given["units"]), given)
             chosen = given["variables"] if len(requests) == 1 else None
             responses[label] = solution.irf(*asked).select(chosen, given["units"])
         except MdlcError as error:
-            error.diagnostics += (caution(f"this is the case '{label}'", severity="note"),) * (len(requests) > 1)
+            if len(requests) > 1:
+                error.diagnostics += (caution(f"this is the case '{label}'", severity="note"),)
             raise
     if len(requests) == 1:
         return options.deliver(responses[label], given)

@@ -21,8 +21,10 @@ class Request(NamedTuple):
     defines: dict[str, str]
 
     def describe(self) -> str:
-        options = [f"--set {name}={value:.12g}" for name, value in self.parameters.items()]
-        return " ".join([self.file, *options, *(f"-D {shlex.quote(f'{k}={v}')}" for k, v in self.defines.items())])
+        """As it would be typed."""
+        parameters = [f"--set {name}={value:.12g}" for name, value in self.parameters.items()]
+        defines = ["-D " + shlex.quote(f"{name}={value}") for name, value in self.defines.items()]
+        return " ".join([self.file, *parameters, *defines])
 
 
 def _places() -> list[Path]:
@@ -37,6 +39,7 @@ def _places() -> list[Path]:
 
 
 def remember(request: Request) -> None:
+    """Save it in the first place that can be written, if there is one."""
     with suppress(OSError):
         for path in _places():
             with suppress(OSError):
@@ -51,7 +54,7 @@ def _last() -> Request | None:
     with suppress(OSError, ValueError, LookupError, TypeError, AttributeError, UsageError):
         newest = max((path for path in _places() if os.path.isfile(path)), key=os.path.getmtime)
         saved = json.loads(newest.read_bytes())
-        find_model(saved["file"])
+        find_model(saved["file"])  # raises if the file is gone
         values = {name: float(value) for name, value in saved["parameters"].items()}
         return Request(saved["file"], values, dict(saved["defines"]))
     return None

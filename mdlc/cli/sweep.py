@@ -7,6 +7,8 @@ import click
 from mdlc.cli import options, terminal
 from mdlc.errors import SolutionError, UsageError
 
+_DIGITS = 14  # of a point in a range, so that it is 0.3 and not 0.30000000000000004
+
 
 def axis(text: str) -> tuple[str, list[float]]:
     """`name=first:last:count`, `name=a,b,c`, or a list of both."""
@@ -26,17 +28,21 @@ def axis(text: str) -> tuple[str, list[float]]:
             )
         first, last, count = numbers
         require_few(count)
-        values += [float(f"{(first * (count - 1 - k) + last * k) / (count - 1):.14g}") for k in range(int(count))]
+        for k in range(int(count)):
+            value = (first * (count - 1 - k) + last * k) / (count - 1)
+            values.append(float(f"{value:.{_DIGITS}g}"))
     return name, values
 
 
 def points_of(ranges: tuple[str, ...], table: str | None) -> list[dict[str, float]]:
+    """Each row of `--points` at each point of the grid of `--vary`."""
     from mdlc.sweep.points import as_points, read_points, require_few
 
     axes = list(map(axis, ranges))
     listed = read_points(table) if table else [{}]
     names = [*(name for name, _ in axes), *listed[0]]
-    if twice := next((name for name in names if names.count(name) > 1), None):
+    twice = next((name for name in names if names.count(name) > 1), None)
+    if twice:
         raise UsageError(f"'{twice}' is varied twice")
     grid = as_points(dict(axes)) if axes else [{}]
     require_few(len(listed) * len(grid))

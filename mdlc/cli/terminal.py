@@ -13,6 +13,8 @@ from typing import Any, TextIO
 from mdlc.errors import ModelWarning, UsageError
 
 _ERASE = "\r\x1b[K"
+_LIVE_SECONDS = 0.1  # between reports of progress on a terminal
+_LOGGED_SECONDS = 3.0  # and elsewhere
 
 
 class PipeClosed(Exception):
@@ -34,11 +36,13 @@ def _discard_output() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _write(stream: TextIO, text: str, escape: str) -> None:
+def _write(stream: TextIO, text: str) -> None:
     from mdlc.report.table import for_encoding
 
     encoding = stream.encoding or "utf-8"
-    stream.write(text if text.isascii() else for_encoding(text, encoding).encode(encoding, escape).decode(encoding))
+    if not text.isascii():
+        text = for_encoding(text, encoding).encode(encoding, "replace").decode(encoding)
+    stream.write(text)
     stream.flush()
 
 
@@ -47,12 +51,13 @@ def _clear_progress() -> str:
 
 
 def show(text: str) -> None:
+    """Write a result to standard output."""
     if erase := _clear_progress():
-        _write(sys.stderr, erase, "replace")
+        _write(sys.stderr, erase)
     if sys.stdout is None:
         raise PipeClosed
     try:
-        _write(sys.stdout, text, "replace")
+        _write(sys.stdout, text)
     except OSError as error:
         _discard_output()
         if isinstance(error, BrokenPipeError):
@@ -61,9 +66,10 @@ def show(text: str) -> None:
 
 
 def tell(text: str) -> None:
+    """Write a line to standard error, if anybody is there to read it."""
     with suppress(OSError):
         if sys.stderr is not None:
-            _write(sys.stderr, f"{_clear_progress()}{text}\n", "replace")
+            _write(sys.stderr, f"{_clear_progress()}{text}\n")
 
 
 class _Progress(logging.Handler):
@@ -75,10 +81,11 @@ class _Progress(logging.Handler):
         self._last = time.monotonic()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if time.monotonic() - self._last > (0.1 if self._live else 3.0):
+        interval = _LIVE_SECONDS if self._live else _LOGGED_SECONDS
+        if time.monotonic() - self._last > interval:
             self._last = time.monotonic()
             if self._live:
-                _write(sys.stderr, _ERASE + record.getMessage()[: shutil.get_terminal_size().columns - 1], "replace")
+                _write(sys.stderr, _ERASE + record.getMessage()[: shutil.get_terminal_size().columns - 1])
             else:
                 tell(record.getMessage())
 
@@ -87,7 +94,9 @@ class _Progress(logging.Handler):
 def messages() -> Iterator[None]:
     """Show progress, and each of the model's warnings once."""
     seen: set[str] = set()
-    log, progress, usual = logging.getLogger("mdlc"), _Progress(), warnings.showwarning
+    log = logging.getLogger("mdlc")
+    progress = _Progress()
+    usual = warnings.showwarning
 
     def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
         if not isinstance(message, ModelWarning):

@@ -6,14 +6,14 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
-from mdlc.analysis.equilibrium import Method
+from mdlc.analysis.equilibrium import HasWarnings, Method
 from mdlc.errors import Diagnostic, MdlcError, UsageError, collected, emit, unknown_choice
 from mdlc.matlab.neighbours import Neighbours
 from mdlc.methods.choose import method_for
 from mdlc.model import reading
 from mdlc.model.structure import Structure
 from mdlc.report import plain
-from mdlc.results.choose import as_solution, solution_class
+from mdlc.results.choose import AnySolution, as_solution, solution_class
 from mdlc.syntax.source import Source
 
 
@@ -37,31 +37,36 @@ class SweepJob:
     token: str
 
     def __getstate__(self) -> dict[str, object]:
+        """Without what is cached: compiled code does not travel."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
-    def _method(self) -> Method[Any]:
+    def _method(self) -> Method[HasWarnings]:
         structure = reading.read_structure(self.source, reading.STOCHASTIC, self.neighbours)
         return method_for(structure, self.backend, self.horizon, advise=False)
 
-    def _solve(self, point: Mapping[str, float], near: Any) -> Any:
-        return self._method.solve(self._method.follow({**self.pinned, **point}, None, near), self.order, near)
+    def _solve(self, point: Mapping[str, float], near: HasWarnings | None) -> HasWarnings:
+        values = self._method.follow({**self.pinned, **point}, None, near)
+        return self._method.solve(values, self.order, near)
 
     @cached_property
-    def _at_anchor(self) -> tuple[Any, list[Diagnostic]]:
+    def _at_anchor(self) -> tuple[HasWarnings | None, list[Diagnostic]]:
         """The solution there, if it is wanted and exists, and the warnings on the way to it."""
         with suppress(MdlcError), collected() as notes:
-            return self._solve(self.anchor, None) if self._method.wants_near else None, notes
+            found = self._solve(self.anchor, None) if self._method.wants_near else None
+            return found, notes
         return None, []
 
-    def __call__(self, point: Mapping[str, float]) -> dict[str, Any]:
+    def _solution(self, point: Mapping[str, float]) -> AnySolution:
         near, notes = self._at_anchor
         if near is not None and point == self.anchor:
             emit(notes)
-            solution = as_solution(self._method, near)
-        else:
-            solution = as_solution(self._method, self._solve(point, near))
-        sections = solution.select(hp_filter=self.hp_filter).sections(self.report)
+            return as_solution(self._method, near)
+        return as_solution(self._method, self._solve(point, near))
+
+    def __call__(self, point: Mapping[str, float]) -> dict[str, Any]:
+        """The reported values, by dotted path."""
+        sections = self._solution(point).select(hp_filter=self.hp_filter).sections(self.report)
         computed: dict[str, Any] = {}
         values: dict[str, Any] = {}
         for path in self.report:
@@ -75,16 +80,20 @@ class SweepJob:
 
 
 def _descend(data: Any, keys: Sequence[str], path: str) -> Any:
+    """The part of JSON data that the keys lead to. `path` is the way so far."""
     for key in keys:
-        if isinstance(data, dict) and key not in data:
-            error = unknown_choice("name", key, list(data))
-            raise UsageError(f"{path} has no '{key}'", hint=error.diagnostics[0].hint)
-        if not isinstance(data, dict) and not (isinstance(data, list) and key.isdigit() and int(key) < len(data)):
-            raise UsageError(
-                f"{path} has no '{key}'",
-                hint=f"Its places run from 0 to {len(data) - 1}." if isinstance(data, list) else "",
-            )
-        data, path = data[key] if isinstance(data, dict) else data[int(key)], f"{path}.{key}"
+        missing = f"{path} has no '{key}'"
+        if isinstance(data, dict):
+            if key not in data:
+                raise UsageError(missing, hint=unknown_choice("name", key, list(data)).diagnostics[0].hint)
+            data = data[key]
+        elif isinstance(data, list):
+            if not (key.isdigit() and int(key) < len(data)):
+                raise UsageError(missing, hint=f"Its places run from 0 to {len(data) - 1}.")
+            data = data[int(key)]
+        else:
+            raise UsageError(missing)
+        path = f"{path}.{key}"
     return data
 
 
@@ -98,6 +107,7 @@ def full_path(structure: Structure, name: str) -> str:
 
 
 def default_report(structure: Structure) -> tuple[str, ...]:
+    """The holdings if there are any, else every variable's level."""
     return ("portfolio.holdings" if structure.portfolio else _levels(structure),)
 
 

@@ -9,7 +9,6 @@ import csv
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from mdlc.errors import UsageError
 from mdlc.files import require_writable, write_result
@@ -17,6 +16,11 @@ from mdlc.report.table import Cell, csv_line
 from mdlc.sweep.workers import Job, Outcome, attempt
 
 Points = Sequence[Mapping[str, float]]
+
+# How far a saved value may lie from a fresh one: rounding may differ between machines and releases.
+_RELATIVE_TOLERANCE = 1e-6
+_ABSOLUTE_TOLERANCE = 1e-10
+_WORDS = {"": None, "True": True, "False": False}
 
 
 def header(points: Points, columns: Sequence[str]) -> list[str]:
@@ -29,8 +33,12 @@ def row(points: Points, columns: Sequence[str], outcome: Outcome) -> list[Cell]:
 
 
 class SweepLog:
+    """`identity` is a digest of the model and the options."""
+
     def __init__(self, path: Path, points: Points, identity: str) -> None:
-        self.path, self.points, self.identity = require_writable(path), points, identity
+        self.path = require_writable(path)
+        self.points = points
+        self.identity = identity
         self.marker = path.with_name(f"{path.name}.unfinished")
 
     def read(self, report: Sequence[str], resume: bool, job: Job) -> tuple[list[str], list[Outcome]]:
@@ -38,42 +46,50 @@ class SweepLog:
         if not self.path.exists():
             return [], []
         if not resume:
-            raise UsageError(
-                f"{self.path} exists already", hint="Pass --resume to continue it, or choose another name."
-            )
-        stranger = UsageError(
-            f"{self.path} belongs to another sweep",
-            hint="Resume with the same model, points and options, or choose another name.",
-        )
+            hint = "Pass --resume to continue it, or choose another name."
+            raise UsageError(f"{self.path} exists already", hint=hint)
         try:
-            if self.marker.exists() and self.marker.read_text("utf-8").strip() != self.identity:
-                raise stranger
-            top, *rows = csv.reader(self.path.read_bytes().rpartition(b"\n")[0].decode().split("\n"))
-            varied = len(self.points[0])
-            columns = top[1 + varied : -1]
-            asked = [any(name == path or name.startswith(f"{path}.") for path in report) for name in columns]
-            given = [any(name == path or name.startswith(f"{path}.") for name in columns) for path in report]
-            if top != header(self.points, columns) or not all(asked + given):
-                raise stranger
-            outcomes = {}
-            for number, *cells, reason in rows:
-                if len(cells) + 2 != len(top) or list(map(float, cells[:varied])) != list(
-                    self.points[int(number)].values()
-                ):
-                    raise stranger
-                values = None if reason else dict(zip(columns, map(_value, cells[varied:])))
-                outcomes[int(number)] = Outcome(int(number), values, reason)
+            columns, outcomes = self._saved(report)
         except (OSError, ValueError, IndexError, csv.Error):
-            raise stranger from None
-        solved = [outcome for outcome in outcomes.values() if outcome.values is not None]
+            raise self._stranger() from None
+        solved = [outcome for outcome in outcomes if outcome.values is not None]
         if not solved:  # nothing shows whose failures these are, or what the columns would be
             return [], []
-        for outcome in () if self.marker.exists() else (solved[0], solved[-1]):
-            if not _agree(outcome.values or {}, attempt(job, outcome.number, self.points[outcome.number]).values or {}):
-                raise stranger
+        if not self.marker.exists():
+            for saved in (solved[0], solved[-1]):
+                fresh = attempt(job, saved.number, self.points[saved.number])
+                if not _agree(saved.values or {}, fresh.values or {}):
+                    raise self._stranger()
+        return columns, outcomes
+
+    def _stranger(self) -> UsageError:
+        hint = "Resume with the same model, points and options, or choose another name."
+        return UsageError(f"{self.path} belongs to another sweep", hint=hint)
+
+    def _saved(self, report: Sequence[str]) -> tuple[list[str], list[Outcome]]:
+        """What the file holds, provided that its columns and points are this sweep's."""
+        if self.marker.exists() and self.marker.read_text("utf-8").strip() != self.identity:
+            raise self._stranger()
+        whole_lines = self.path.read_bytes().rpartition(b"\n")[0]
+        top, *rows = csv.reader(whole_lines.decode().split("\n"))
+        varied = len(self.points[0])
+        columns = top[1 + varied : -1]
+        all_asked = all(any(_is_under(name, path) for path in report) for name in columns)
+        all_given = all(any(_is_under(name, path) for name in columns) for path in report)
+        if top != header(self.points, columns) or not (all_asked and all_given):
+            raise self._stranger()
+        outcomes = {}
+        for first, *cells, reason in rows:
+            number = int(first)
+            point = list(map(float, cells[:varied]))
+            if len(cells) + 2 != len(top) or point != list(self.points[number].values()):
+                raise self._stranger()
+            values = None if reason else dict(zip(columns, map(_value, cells[varied:])))
+            outcomes[number] = Outcome(number, values, reason)
         return columns, list(outcomes.values())
 
     def rewrite(self, columns: Sequence[str], outcomes: Sequence[Outcome], finished: bool) -> None:
+        """Write the whole file. The marker stands beside it until the sweep is finished."""
         if not finished:
             write_result(self.marker, self.identity + "\n")
         lines: list[Sequence[Cell]] = [
@@ -89,25 +105,31 @@ class SweepLog:
             with self.path.open("ab") as file:
                 file.write(csv_line(row(self.points, columns, outcome)).encode())
         except OSError as error:
-            raise UsageError(
-                f"cannot write {self.path}: {error.strerror}", hint="Make room, then pass --resume."
-            ) from None
+            hint = "Make room, then pass --resume."
+            raise UsageError(f"cannot write {self.path}: {error.strerror}", hint=hint) from None
 
 
-def _agree(saved: Mapping[str, Any], fresh: Mapping[str, Any]) -> bool:
-    """Equal but for rounding, which may differ between machines and releases."""
+def _is_under(column: str, path: str) -> bool:
+    return column == path or column.startswith(f"{path}.")
 
-    def close(old: Any, new: Any) -> bool:
-        numbers = isinstance(old, float) and isinstance(new, float)
-        return math.isclose(old, new, rel_tol=1e-6, abs_tol=1e-10) if numbers else old == new
+
+def _agree(saved: Mapping[str, Cell], fresh: Mapping[str, Cell]) -> bool:
+    def close(old: Cell, new: Cell) -> bool:
+        if isinstance(old, float) and isinstance(new, float):
+            return math.isclose(old, new, rel_tol=_RELATIVE_TOLERANCE, abs_tol=_ABSOLUTE_TOLERANCE)
+        return old == new
 
     return saved.keys() == fresh.keys() and all(close(saved[name], fresh[name]) for name in saved)
 
 
-def _value(cell: str) -> Any:
-    if cell in ("", "True", "False") or cell.isdigit():
-        return int(cell) if cell.isdigit() else {"True": True, "False": False}.get(cell)
+def _value(cell: str) -> Cell:
+    """The value that was written as this text."""
+    if cell in _WORDS:
+        return _WORDS[cell]
+    if cell.isdigit():
+        return int(cell)
     try:
-        return value if math.isfinite(value := float(cell)) else cell
+        value = float(cell)
     except ValueError:
         return cell
+    return value if math.isfinite(value) else cell

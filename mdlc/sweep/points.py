@@ -15,7 +15,11 @@ from mdlc.syntax.decoding import read_text
 _NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 _NUMBERS = re.compile(r"[^A-Za-z\d]*\d(?:[^A-Za-z]|(?<=[\d.])[eE])*")
 _COMMENT = re.compile(r"sep=|#(?!\S+[!?]|N/?[A-Z]\b)")  # but #DIV/0! and #N/A are a spreadsheet's failed cells
-_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3} ?%?")
+_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3} ?%?")  # such as 1,250: its mark may group thousands
+_SEPARATORS = "\t;|,"  # the comma is last, since it may be a decimal mark
+_LONGEST_LINE = 100_000  # characters read of a line: the csv module refuses a cell much longer
+
+_Line = tuple[int, str]  # a line's number and its text
 
 
 def as_points(vary: Mapping[str, Iterable[float]] | Sequence[Mapping[str, float]]) -> list[dict[str, float]]:
@@ -57,41 +61,67 @@ def read_points(path: str | os.PathLike[str]) -> list[dict[str, float]]:
         raise UsageError.of(error.diagnostics) from None
 
 
-def _read(path: Path) -> list[dict[str, float]]:
-    lines = read_text(path).split("\n")
-    kept = [
-        (n, line)
-        for n, line in enumerate(lines, 1)
-        if line.strip(' \t,;|"\xa0') and not _COMMENT.match(line.lstrip('" '))
-    ]
-    numeric = (i for i, (_, line) in enumerate(kept) if i and _NUMBERS.fullmatch(line))
-    partly = (i for i, (_, line) in enumerate(kept) if i and any(map(_NUMBERS.fullmatch, re.split("[\t;|,]", line))))
-    start = next(itertools.chain(numeric, partly), 0)
-    if not start:
-        where = Location(str(path), kept[0][0] if kept else 1, 1, kept[0][1] if kept else "")
+def _separator(line: str) -> str:
+    return next((mark for mark in _SEPARATORS if mark in line), ";")
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    row = next(csv.reader([line[:_LONGEST_LINE]], delimiter=separator, skipinitialspace=True))
+    return [cell.strip(" \t\xa0'\"") for cell in row]
+
+
+def _filled_lines(path: Path) -> list[_Line]:
+    """Those that are neither blank nor comments."""
+    lines = []
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        if line.strip(' \t,;|"\xa0') and not _COMMENT.match(line.lstrip('" ')):
+            lines.append((number, line))
+    return lines
+
+
+def _first_row(path: Path, lines: Sequence[_Line]) -> int:
+    """Where the points start among the lines. The names stand just above."""
+    texts = [text for _, text in lines]
+    below_top = range(1, len(texts))
+    numeric = (i for i in below_top if _NUMBERS.fullmatch(texts[i]))
+    partly = (i for i in below_top if any(map(_NUMBERS.fullmatch, re.split(f"[{_SEPARATORS}]", texts[i]))))
+    start = next(itertools.chain(numeric, partly), None)
+    if start is None:
+        number, text = lines[0] if lines else (1, "")
+        where = Location(str(path), number, 1, text)
         raise ModelFileError("the file needs a row of parameter names, then a row of numbers for each point", where)
-    separator = next((mark for mark in "\t;|," if mark in kept[start - 1][1]), ";")
-
-    def cells(line: str) -> list[str]:
-        return [
-            cell.strip(" \t\xa0'\"")
-            for cell in next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True))
-        ]
-
-    while start > 1 and not all(_NAME.fullmatch(cell) for cell in cells(kept[start - 1][1]) if cell):
+    separator = _separator(texts[start - 1])
+    while start > 1 and not all(_NAME.fullmatch(cell) for cell in _cells(texts[start - 1], separator) if cell):
         start -= 1  # that was a faulty row of numbers
-    number, header = kept[start - 1]
-    separator = next((mark for mark in "\t;|," if mark in header), ";")
-    names = cells(header)
+    return start
+
+
+def _names(path: Path, number: int, header: str) -> list[str]:
+    """The name above each column, which is empty where there is none."""
+    names = _cells(header, _separator(header))
     for name in filter(None, names):
         if not _NAME.fullmatch(name) or names.count(name) > 1:
             problem = "heads two columns" if names.count(name) > 1 else "is not the name of a parameter"
-            raise ModelFileError(
-                f"'{name}' {problem}", Location(str(path), number, header.find(name) + 1, header, len(name))
-            )
-    rows = [(number, line, cells(line)) for number, line in kept[start:]]
-    clear = "".join(cell for _, _, row in rows for cell in row if not _GROUPED.fullmatch(cell))
-    decimal = "".join(mark for mark in ".," if mark in clear) or ("," if ";" in header else ".")
+            where = Location(str(path), number, header.find(name) + 1, header, len(name))
+            raise ModelFileError(f"'{name}' {problem}", where)
+    return names
+
+
+def _decimal_marks(cells: Iterable[str], header: str) -> str:
+    """Those of the cells that leave no doubt. Failing any, semicolons in the header mean decimal commas."""
+    clear = "".join(cell for cell in cells if not _GROUPED.fullmatch(cell))
+    marks = "".join(mark for mark in ".," if mark in clear)
+    return marks or ("," if ";" in header else ".")
+
+
+def _read(path: Path) -> list[dict[str, float]]:
+    lines = _filled_lines(path)
+    start = _first_row(path, lines)
+    header_number, header = lines[start - 1]
+    names = _names(path, header_number, header)
+    separator = _separator(header)
+    rows = [(number, line, _cells(line, separator)) for number, line in lines[start:]]
+    decimal = _decimal_marks((cell for _, _, row in rows for cell in row), header)
     points = []
     for number, line, row in rows:
         point = {}
@@ -100,9 +130,8 @@ def _read(path: Path) -> list[dict[str, float]]:
             if name:
                 point[name] = _number(cell, name, decimal, where)
             elif cell and not (k == 0 and cell.isdigit()):  # a data frame's index has no name
-                raise ModelFileError(
-                    f"'{cell}' has no parameter's name above it", where, "Is it half of a number with a decimal comma?"
-                )
+                hint = "Is it half of a number with a decimal comma?"
+                raise ModelFileError(f"'{cell}' has no parameter's name above it", where, hint)
         points.append(point)
     return points
 
@@ -112,7 +141,8 @@ def _number(cell: str, name: str, decimal: str, where: Location) -> float:
     text = cell.replace("−", "-")
     scale = 100 if text.endswith("%") else 1
     text = text.removesuffix("%").strip()
-    if (grouped := _GROUPED.fullmatch(cell)) and grouped[1] != decimal:
+    grouped = _GROUPED.fullmatch(cell)
+    if grouped and grouped[1] != decimal:
         raise ModelFileError(
             f"'{cell}' is ambiguous: its '{grouped[1]}' may mark decimals or thousands",
             where,
@@ -122,9 +152,8 @@ def _number(cell: str, name: str, decimal: str, where: Location) -> float:
         value = float(text.replace(",", ".")) / scale
     except ValueError:
         value = math.nan
+    if not cell:
+        raise ModelFileError(f"this row has no value for '{name}'", where)
     if not math.isfinite(value) or "_" in text:
-        raise ModelFileError(
-            f"'{cell}' is not a number, and stands under '{name}'" if cell else f"this row has no value for '{name}'",
-            where,
-        )
+        raise ModelFileError(f"'{cell}' is not a number, and stands under '{name}'", where)
     return value

@@ -26,8 +26,10 @@ from mdlc.sweep.job import SweepJob, default_report, full_path
 from mdlc.sweep.workers import Outcome, attempt, outcomes
 
 log = logging.getLogger("mdlc")
-_MOST_WARNINGS, _MOST_LINES = 5, 12
+_MOST_WARNINGS = 5
+_MOST_LINES = 12  # in one panel
 _MOST_JOBS = 4096
+_SHORTEST_HORIZON = 20  # as for `Model.solve`
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +43,7 @@ class Sweep(Result):
 
     @property
     def errors(self) -> dict[int, str]:
+        """Why each failed point failed, by its place among the points."""
         return {outcome.number: outcome.reason for outcome in self.outcomes if outcome.values is None}
 
     def __getitem__(self, name: str) -> Array:
@@ -52,27 +55,41 @@ class Sweep(Result):
 
     def best(self, column: str | None = None) -> Mapping[str, float] | None:
         """The point at which a column, by default the first, is largest."""
-        values = self[column or self.columns[0]] if self.columns else np.array([np.nan])
+        if not self.columns:
+            return None
+        values = self[column or self.columns[0]]
         return None if np.isnan(values).all() else self.points[int(np.nanargmax(values))]
 
     def tables(self, width: int = 100) -> list[Table | str]:
-        varied, errors = list(self.points[0]), self.errors
-        rows: list[list[Cell]] = []
-        for point, outcome in zip(self.points, self.outcomes):
-            values = [None if outcome.values is None else outcome.values.get(name) for name in self.columns]
-            cells = [float("nan") if value is None else value for value in values]
-            rows.append([*(f"{value:.6g}" for value in point.values()), *cells, *[outcome.reason] * bool(errors)])
-        title = counted(len(rows), "point") + (f", of which {len(errors):,} failed" if errors else "")
-        header = [*varied, *self.columns, *["error"] * bool(errors)]
-        footnote = "Welfare gains are fractions of consumption." * any(c.startswith("welfare.") for c in self.columns)
-        elastic = len(header) - 1 if errors else None
-        parts: list[Table | str] = [Table(title, header, rows, len(varied), elastic, footnote)]
+        parts: list[Table | str] = [self._table()]
         for column in self.columns:
-            if column.startswith("welfare.") and (best := self.best(column)):
-                parts.append(
-                    f"{column} is highest at {', '.join(f'{name} = {value:g}' for name, value in best.items())}."
-                )
+            best = self.best(column) if column.startswith("welfare.") else None
+            if best:
+                parts.append(f"{column} is highest at {_point_label(best)}.")
         return parts
+
+    def _table(self) -> Table:
+        varied = list(self.points[0])
+        failures = len(self.errors)
+        rows = []
+        for point, outcome in zip(self.points, self.outcomes):
+            values = [(outcome.values or {}).get(name) for name in self.columns]
+            row: list[Cell] = [f"{value:.6g}" for value in point.values()]
+            row += [float("nan") if value is None else value for value in values]
+            if failures:
+                row.append(outcome.reason)
+            rows.append(row)
+        title = counted(len(rows), "point")
+        header = [*varied, *self.columns]
+        elastic = None
+        if failures:
+            title += f", of which {failures:,} failed"
+            elastic = len(header)
+            header.append("error")
+        footnote = ""
+        if any(column.startswith("welfare.") for column in self.columns):
+            footnote = "Welfare gains are fractions of consumption."
+        return Table(title, header, rows, len(varied), elastic, footnote)
 
     def _content(self) -> dict[str, Any]:
         rows = [
@@ -99,14 +116,15 @@ class Sweep(Result):
         return title or column, column if title else "", 1.0
 
     def _panels(self) -> tuple[list[Panel], str]:
-        """The parameter with the most values runs along the axis, and each setting of the others is a line."""
+        """The parameter with the most values runs along the axis, and each combination of the others is a line."""
         along = max(self.points[0], key=lambda name: len(set(self[name])))
-        labels = [
-            ", ".join(f"{name} = {value:g}" for name, value in point.items() if name != along) for point in self.points
-        ]
-        x, x_label = self[along], f"{about} ({along})" if (about := long_name(self.structure, along)) else along
+        labels = [_point_label(point, without=along) for point in self.points]
+        x = self[along]
+        about = long_name(self.structure, along)
+        x_label = f"{about} ({along})" if about else along
         if len(set(labels)) > _MOST_LINES:  # scattered points form no lines
-            labels, x, x_label = [""] * len(labels), np.arange(len(labels)), "Point"
+            labels = [""] * len(labels)
+            x, x_label = np.arange(len(labels)), "Point"
         order = np.argsort(x, kind="stable")
         groups = {label: [i for i in order if labels[i] == label] for label in dict.fromkeys(labels)}
         panels = []
@@ -118,6 +136,10 @@ class Sweep(Result):
         if not panels:
             raise UsageError("no point solved, so there is nothing to draw")
         return panels, ""
+
+
+def _point_label(point: Mapping[str, float], without: str = "") -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in point.items() if name != without)
 
 
 def _first_attempt(job: SweepJob, waiting: Sequence[tuple[int, Mapping[str, float]]]) -> Outcome:
@@ -140,6 +162,20 @@ class SweepRequest(NamedTuple):
     backend: str
 
 
+def _job(
+    structure: Structure, anchor: Mapping[str, float], request: SweepRequest, paths: tuple[str, ...]
+) -> tuple[SweepJob, str]:
+    """The job, and the digest by which a resumed sweep knows its own file."""
+    options = paths, request.order, request.hp_filter, request.horizon
+    # Unfinished sweeps are stored with this digest, so what goes into it must never change.
+    described = repr((structure.source.text, sorted(request.pinned.items()), options))
+    identity = hashlib.sha256(described.encode()).hexdigest()
+    structure.neighbours.close()
+    token = f"{identity} {os.urandom(8).hex()}"
+    job = SweepJob(structure.source, structure.neighbours, anchor, request.pinned, *options, request.backend, token)
+    return job, identity
+
+
 def run_sweep(
     structure: Structure,
     points: Sequence[Mapping[str, float]],
@@ -149,19 +185,14 @@ def run_sweep(
     out: str | os.PathLike[str] | None,
     resume: bool,
 ) -> Sweep:
+    """Solve at every point that the file `out` does not hold already, adding each row to it as it finishes."""
     require_smoothing(request.hp_filter)
     require_count("the number of jobs", 1 if jobs is None else jobs, _MOST_JOBS)
-    require_count("the horizon", request.horizon, limits.HORIZON, least=20)
+    require_count("the horizon", request.horizon, limits.HORIZON, least=_SHORTEST_HORIZON)
     if resume and out is None:
         raise UsageError("--resume needs the file of the sweep to continue", hint="Pass --out FILE.csv.")
     paths = tuple(full_path(structure, name) for name in as_names(request.report)) or default_report(structure)
-    options = paths, request.order, request.hp_filter, request.horizon
-    # Unfinished sweeps are stored with this digest, so what goes into it must never change.
-    described = repr((structure.source.text, sorted(request.pinned.items()), options))
-    identity = hashlib.sha256(described.encode()).hexdigest()
-    structure.neighbours.close()
-    token = f"{identity} {os.urandom(8).hex()}"
-    job = SweepJob(structure.source, structure.neighbours, points[0], request.pinned, *options, request.backend, token)
+    job, identity = _job(structure, points[0], request, paths)
     journal = sweep_log.SweepLog(Path(out), points, identity) if out is not None else None
     columns, done = journal.read(paths, resume, job) if journal else ([], [])
     finished = {outcome.number for outcome in done}
@@ -174,7 +205,8 @@ def run_sweep(
         log.info("sweep: %d of %d points", len(done), len(points))
     if journal:
         journal.rewrite(columns or paths, done, finished=False)
-    started, before = time.monotonic(), len(done)
+    started = time.monotonic()
+    before = len(done)
     for outcome in outcomes(job, waiting[::-1], jobs, scheduler):
         done.append(outcome)
         if journal:
@@ -184,6 +216,7 @@ def run_sweep(
     done.sort(key=lambda outcome: outcome.number)
     if journal:
         journal.rewrite(columns or paths, done, finished=True)
-    for message, count in Counter(text for outcome in done for text in outcome.warnings).most_common(_MOST_WARNINGS):
+    warnings = Counter(text for outcome in done for text in outcome.warnings)
+    for message, count in warnings.most_common(_MOST_WARNINGS):
         warn(f"at {counted(count, 'point')}: {message}")
     return Sweep(points, columns or paths, done, structure)

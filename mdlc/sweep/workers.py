@@ -29,6 +29,10 @@ from mdlc.numerics import threads
 Point = Mapping[str, float]
 _CHUNK_SECONDS = 0.25  # long enough to hide a task's overhead, short enough to stream and to balance
 _WORTH_PROCESSES = 0.3  # seconds of work
+_CHUNKS_EACH = 4  # at least, for each worker, so that all finish at about the same time
+_IN_FLIGHT = 2  # tasks for each worker: one running and one waiting
+_CONNECT_SECONDS = 10
+_LEAST_CLUSTER_CAPACITY = 32  # workers may join later, as a queue starts them
 _RESUMABLE = "With --out, the finished points are saved, and --resume continues."
 log = logging.getLogger("mdlc")
 
@@ -85,17 +89,20 @@ def outcomes(
         return
     started = time.perf_counter()
     yield attempt(job, *points[0])
-    seconds, points = time.perf_counter() - started, points[1:]
+    seconds = time.perf_counter() - started
+    points = points[1:]
     workers = min(jobs or threads.cores(), len(points))
     if not scheduler and (workers < 2 or seconds * len(points) < _WORTH_PROCESSES):
         yield from (attempt(job, *entry) for entry in points)
         return
-    with _cluster(scheduler) if scheduler else _processes(workers) as (executor, capacity):
-        size = max(1, min(int(_CHUNK_SECONDS / seconds), len(points) // (4 * capacity)))
+    pool = _cluster(scheduler) if scheduler else _processes(workers)
+    with pool as (executor, capacity):
+        size = max(1, min(int(_CHUNK_SECONDS / seconds), len(points) // (_CHUNKS_EACH * capacity)))
         chunks = (points[start : start + size] for start in range(0, len(points), size))
         running: set[Future[list[Outcome]]] = set()
         while True:
-            running |= {executor.submit(_work, job, c) for c in itertools.islice(chunks, 2 * capacity - len(running))}
+            room = _IN_FLIGHT * capacity - len(running)
+            running |= {executor.submit(_work, job, chunk) for chunk in itertools.islice(chunks, room)}
             if not running:
                 return
             done, running = wait(running, return_when=FIRST_COMPLETED)
@@ -156,7 +163,7 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
     except ImportError:
         raise UsageError("--scheduler needs Dask", hint='From mdlc\'s directory: pip install ".[cluster]"') from None
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
         hint = "Start one with 'dask scheduler', and pass the address that it prints."
         raise UsageError(f"no Dask scheduler answers at {address}", hint=hint) from None
@@ -164,9 +171,8 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
         if not client.nthreads():
             log.info("waiting for a worker: start one with 'dask worker %s'", address)
             client.wait_for_workers(1)
-        # Workers may join later, as a queue starts them, so more tasks are in flight than there are threads now.
         try:
-            yield client.get_executor(pure=False), max(32, sum(client.nthreads().values()))
+            yield client.get_executor(pure=False), max(_LEAST_CLUSTER_CAPACITY, sum(client.nthreads().values()))
         except KilledWorker:
             hint = f"Give the workers more memory, and the same mdlc and Python as here. {_RESUMABLE}"
             raise UsageError("several workers died on the same points", hint=hint) from None
