@@ -6,7 +6,6 @@ from typing import NamedTuple
 from mdlc.syntax.source import Position, Source
 
 _BLANK = r"(?:[\s\u200b]+|//[^\n]*|%[^\n]*|/\*.*?\*/)*+"
-BLANK = re.compile(_BLANK, re.DOTALL)
 _WORD = re.compile(
     _BLANK
     + r"""(?:(?P<_PERP>⟂|⊥|_\|_)
@@ -18,6 +17,7 @@ _WORD = re.compile(
     |(?P<STRING>'[^'\n]*(?:\n[^';]*)?'|"[^"\n]*")|(?P<LATEX>\$[^$]{0,2000}\$)|(?P<STRAY>.)|(?P<EOF>\Z))""",
     re.VERBOSE | re.DOTALL,
 )
+_EXPECTATION_LENGTH = len("expectation")  # checked first, which spares lowering the case of every word
 
 
 class Word(NamedTuple):
@@ -33,12 +33,14 @@ class Word(NamedTuple):
 
 
 def next_word(source: Source, offset: int) -> Word:
+    """The first word at or after the offset, past white space and comments."""
     match = _WORD.match(source.text, offset)
     assert match is not None and match.lastgroup is not None  # STRAY and EOF match anything
     kind = match.lastgroup
     text = match[kind]
     at = Position(source, match.start(kind))
-    if len(text) == 11 and text.lower() == "expectation" and next_word(source, match.end()).type == "_OPEN":
+    is_expectation = len(text) == _EXPECTATION_LENGTH and text.lower() == "expectation"
+    if is_expectation and next_word(source, match.end()).type == "_OPEN":
         return Word("EXPECTATION", "EXPECTATION", at)
     return Word(kind, text, at)
 

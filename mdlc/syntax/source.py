@@ -12,7 +12,7 @@ _WORD = re.compile(r"\w+|@\{[^}]*\}")
 
 
 class Splice(NamedTuple):
-    """One `@{...}` on a line: where its value ends and starts, and where the original does."""
+    """One `@{...}` on a line: where its value starts and ends, and where the original does."""
 
     start: int
     end: int

@@ -17,8 +17,12 @@ class Unreadable(Exception):
         self.offset = offset
 
 
-def too_deep(offset: int = -1) -> Unreadable:
-    return Unreadable(f"the nesting is past the limit of {limits.NESTING:,}", offset)
+class PastLimit(Unreadable):
+    """The text may be right, but reading or evaluating it is past a limit."""
+
+
+def too_deep(offset: int = -1) -> PastLimit:
+    return PastLimit(f"the nesting is past the limit of {limits.NESTING:,}", offset)
 
 
 class Token(NamedTuple):
@@ -29,6 +33,7 @@ class Token(NamedTuple):
 
 
 def number_value(text: str) -> float:
+    """The exponent may be written with a d, as in Fortran."""
     return float(text.replace("d", "e").replace("D", "e"))
 
 
@@ -36,7 +41,8 @@ class Cursor:
     def __init__(self, pattern: re.Pattern[str], text: str) -> None:
         """`pattern` has a named group for each kind of token; the group `space` is dropped."""
         self.tokens: list[Token] = []
-        spaced, depth = False, 0
+        spaced = False
+        depth = 0
         for match in pattern.finditer(text):
             if match.lastgroup != "space":
                 self.tokens.append(Token(match.lastgroup or "", match[0], match.start(), spaced))
@@ -45,7 +51,7 @@ class Cursor:
             if depth > limits.NESTING + 1:
                 raise too_deep(match.start())
             if len(self.tokens) > limits.STATEMENT_TOKENS:
-                raise Unreadable(f"the number of tokens is past the limit of {limits.STATEMENT_TOKENS:,}", 0)
+                raise PastLimit(f"the number of tokens is past the limit of {limits.STATEMENT_TOKENS:,}", 0)
         self.tokens.append(Token("end", "", len(text), True))
         self.index = 0
 
@@ -58,17 +64,13 @@ class Cursor:
         return token
 
     def accept(self, *texts: str) -> Token | None:
+        """Take the next token if it is one of these."""
         return self.take() if self.peek().text in texts else None
 
     def expect(self, text: str) -> Token:
         if self.peek().text != text:
             raise self.unexpected(f"'{text}'" if text else "the end of the line")
         return self.take()
-
-    def name(self) -> str:
-        if self.peek().kind != "name":
-            raise self.unexpected("a name")
-        return self.take().text
 
     def unexpected(self, wanted: str) -> Unreadable:
         token = self.peek()

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mdlc import limits
-from mdlc.errors import Diagnostic, ModelFileError, UsageError, caution, listing, nearest
-from mdlc.syntax.decoding import read_text
+from mdlc.errors import Diagnostic, Location, ModelFileError, UsageError, caution, listing, nearest
+from mdlc.syntax.decoding import TooLarge, read_text, too_large
 from mdlc.syntax.macros.parser import Loop, MacroParser, Node
 from mdlc.syntax.macros.scope import Function, Scope
-from mdlc.syntax.macros.values import abridged, show, truth
+from mdlc.syntax.macros.values import Value, abridged, show, truth
 from mdlc.syntax.source import Origin, Source, Splice
-from mdlc.syntax.tokens import Unreadable
+from mdlc.syntax.tokens import PastLimit, Unreadable
 
 _DIRECTIVE = re.compile(r"\s*@#\s*([A-Za-z]*)(.*)", re.DOTALL)
 _SUBSTITUTION = re.compile(r"""@\{((?:"[^"]*"|[^}"])*+)(\}?)""")
@@ -24,13 +24,20 @@ _FIRST_LINE_OPTIONS = re.compile(r"\s*//\s*--\+\s*options:(.*?)\+--")
 _FIRST_LINE_OPTION = re.compile(r"""(?<![^\s,])-(?:D(\w+)(?:=((?:"[^"]*"|\[[^\]]*\]|[^\s,])+))?|I([^\s,]+))""")
 _CLOSERS = {"if": "endif", "ifdef": "endif", "ifndef": "endif", "for": "endfor"}
 _DIRECTIVES = (*_CLOSERS, "elseif", "else", "endif", "endfor", "define", "include", "includepath", "echo", "error")
+_MOST_CONTEXT = 5  # includes and loops that a message traces beyond the innermost include
+
+# What each action costs, in the steps of `limits.MACRO_STEPS`. Evaluating one node costs 1.
+_LINE_STEPS = 2
+_MESSAGE_STEPS = 20
+_CHARACTERS_PER_STEP = 10  # of a message
+_INCLUDE_STEPS = 200
 
 
 class _Line(NamedTuple):
     number: int
     text: str
     directive: str | None
-    rest: str
+    rest: str  # what follows the directive's name, with its continuation lines
 
 
 class _File(NamedTuple):
@@ -50,7 +57,7 @@ def expand(path: Path, defines: Mapping[str, object] | None = None, text: str | 
             expander.run(file, 0, len(file.lines), ())
     except ModelFileError as error:
         failure = error.diagnostics
-        if "past the limit" in error.reason:
+        if isinstance(error, TooLarge):
             expander.discard_unfinished()
     else:
         expander.require_defines_used()
@@ -58,8 +65,9 @@ def expand(path: Path, defines: Mapping[str, object] | None = None, text: str | 
 
 
 def _split(path: Path, text: str) -> _File:
+    """The file's lines, with each directive that opens a branch or a loop matched to the one that ends it."""
     if text.count("\n") > limits.FILE_LINES:
-        raise limits.past_limit(f"the number of lines of {path.name}", limits.FILE_LINES, Origin(str(path), 1, ""))
+        raise too_large(f"the number of lines of {path.name}", limits.FILE_LINES, Origin(str(path), 1, ""))
     lines: list[_Line] = []
     successor: dict[int, int] = {}
     open_directives: list[tuple[int, str]] = []
@@ -69,9 +77,12 @@ def _split(path: Path, text: str) -> _File:
         if not match:
             lines.append(_Line(number, line, None, ""))
             continue
-        word, pieces = match[1].lower(), [match[2]]
+        word = match[1].lower()
+        pieces = [match[2]]
         while continued := _CONTINUED.search(pieces[-1]):
-            pieces[-1:] = [pieces[-1][: continued.start()], next(numbered, (0, ""))[1]]
+            pieces[-1] = pieces[-1][: continued.start()]
+            _, following = next(numbered, (0, ""))
+            pieces.append(following)
         closer = open_directives[-1][1] if open_directives else ""
         if closer and (word == closer or (closer == "endif" and word in ("else", "elseif"))):
             successor[open_directives.pop()[0]] = len(lines)
@@ -111,9 +122,13 @@ class _Expander:
         self.scope.variables.update(self.given)
         self.scope.consulted.clear()
 
-    def _given(self, name: str, value: object) -> object:
-        text = str(value).lower() if isinstance(value, bool) else str(value)
-        text = text.replace("'", '"') if isinstance(value, list | tuple) else text
+    def _given(self, name: str, value: object) -> Value:
+        """The macro value of a -D, which may be text from the shell or a Python value."""
+        text = str(value)
+        if isinstance(value, bool):
+            text = text.lower()
+        elif isinstance(value, list | tuple):
+            text = text.replace("'", '"')
         if re.fullmatch(r"[A-Za-z_][\w.]*", text) and text not in ("true", "false"):
             return text  # the shell has usually eaten the quotes
         try:
@@ -126,7 +141,9 @@ class _Expander:
         """Dynare takes -D and -I from `// --+ options: ... +--` too. The command line's values come first."""
         line = file.lines[0]
         options = _FIRST_LINE_OPTIONS.match(line.text)
-        for name, value, folder in _FIRST_LINE_OPTION.findall(options[1] if options else ""):
+        if not options:
+            return
+        for name, value, folder in _FIRST_LINE_OPTION.findall(options[1]):
             if folder:
                 self.search.append(self.search[0] / folder.strip('"').replace("\\", "/"))
             elif name not in self.given:
@@ -152,15 +169,17 @@ class _Expander:
             del self.origins[-1], self.output[-1]
 
     def run(self, file: _File, start: int, stop: int, context: tuple[str, ...]) -> None:
+        """Expand the lines from `start` up to `stop`. `context` names the loops and includes that led there."""
         self.files[file.path] = file
-        path, index = str(file.path), start
+        path = str(file.path)
+        index = start
         self.depth += 1
         while index < stop:
             line = file.lines[index]
             origin = Origin(path, line.number, line.text, context)
             try:
                 if self.depth > limits.NESTING:
-                    raise Unreadable(f"the nesting of macro directives is past the limit of {limits.NESTING:,}")
+                    raise PastLimit(f"the nesting of macro directives is past the limit of {limits.NESTING:,}")
                 if line.directive is None:
                     self._emit(origin)
                 elif line.directive in _CLOSERS:
@@ -177,15 +196,19 @@ class _Expander:
         if "@{" in text:
             text, origin = self._substitute(origin)
         if origin.context:
-            self.scope.spend(2)
+            self.scope.spend(_LINE_STEPS)
         self.characters += len(text) + 1
         if self.characters > limits.MACRO_OUTPUT:
-            raise Unreadable(f"the expanded file is past the limit of {limits.MACRO_OUTPUT:,} characters")
+            raise PastLimit(f"the expanded file is past the limit of {limits.MACRO_OUTPUT:,} characters")
         self.output.append(text)
         self.origins.append(origin)
 
     def _substitute(self, origin: Origin) -> tuple[str, Origin]:
-        pieces, splices, done, length = [], [], 0, 0
+        """The line with each `@{...}` replaced. One that fails inside a comment is left as it is."""
+        pieces = []
+        splices = []
+        done = 0  # characters of the original that are dealt with
+        length = 0  # characters written for them
         comment = _COMMENT.match(origin.text)
         for match in _SUBSTITUTION.finditer(origin.text):
             try:
@@ -195,7 +218,7 @@ class _Expander:
             except Unreadable as error:
                 if comment and comment.end() < match.start():
                     break
-                raise ModelFileError(str(error), origin.locate(match.start())) from None
+                raise _file_error(error, origin.locate(match.start())) from None
             pieces += [origin.text[done : match.start()], value]
             length += match.start() - done + len(value)
             splices.append(Splice(length - len(value), length, *match.span()))
@@ -207,7 +230,8 @@ class _Expander:
     def _compound(self, file: _File, index: int, origin: Origin) -> int:
         """Run a loop or a conditional, and return the index of the line that closes it."""
         branches = list(self._branches(file, index))
-        line, end = file.lines[index], branches[-1][1]
+        line = file.lines[index]
+        _, end = branches[-1]
         if line.directive == "for":
             for bound in self.scope.iterate(_parsed_loop(line.rest)):
                 self.scope.variables.update(bound)
@@ -226,6 +250,7 @@ class _Expander:
         return end
 
     def _branches(self, file: _File, index: int) -> Iterator[tuple[int, int]]:
+        """The index of the line that opens each branch, and of the line that ends it."""
         opener = file.lines[index].directive or ""
         while file.lines[index].directive != _CLOSERS[opener]:
             self.scope.spend()
@@ -249,7 +274,7 @@ class _Expander:
         return self.scope.defined(name.label) == (line.directive == "ifdef")
 
     def _simple(self, file: _File, line: _Line, origin: Origin) -> None:
-        self.scope.spend(2)
+        self.scope.spend(_LINE_STEPS)
         match line.directive:
             case "define":
                 self._define(line.rest, origin)
@@ -276,7 +301,7 @@ class _Expander:
                 raise Unreadable(f"unknown directive @#{word}" + (f"\nDid you mean @#{near}?" if near else ""))
 
     def _tell(self, message: str, origin: Origin) -> None:
-        self.scope.spend(20 + len(message) / 10)
+        self.scope.spend(_MESSAGE_STEPS + len(message) / _CHARACTERS_PER_STEP)
         self.messages.append(caution(f"{origin.path}:{origin.line}: {message}", severity="note"))
 
     def _string(self, line: _Line) -> str:
@@ -288,7 +313,8 @@ class _Expander:
         try:
             expression = _parsed(body) if equals else Node("constant", label=1.0)
         except Unreadable as error:
-            raise Unreadable(str(error), error.offset + len(head) + 1) from None
+            error.offset += len(head) + 1
+            raise
         if target.op == "call" and all(arg.op == "name" for arg in target.args):
             self.scope.functions[target.label] = Function(tuple(arg.label for arg in target.args), expression)
         elif target.op != "name":
@@ -310,15 +336,21 @@ class _Expander:
         if self.including.count(path.resolve()) >= 2 and not any(line.directive == "if" for line in file.lines):
             raise Unreadable(f"'{name}' includes itself\nRemove this @#include.")
         if len(self.including) > limits.INCLUDE_DEPTH:
-            raise Unreadable(f"the depth of includes is past the limit of {limits.INCLUDE_DEPTH}")
-        self.scope.spend(200)
+            raise PastLimit(f"the depth of includes is past the limit of {limits.INCLUDE_DEPTH}")
+        self.scope.spend(_INCLUDE_STEPS)
         included = self.files.get(path) or _split(path, read_text(path, origin))
         self.including.append(path.resolve())
-        self.run(included, 0, len(included.lines), (f"included from {origin.path}:{origin.line}", *origin.context[:5]))
+        context = (f"included from {origin.path}:{origin.line}", *origin.context[:_MOST_CONTEXT])
+        self.run(included, 0, len(included.lines), context)
         self.including.pop()
 
 
 def _located(error: Unreadable, line: _Line, origin: Origin) -> ModelFileError:
     on_this_line = error.offset >= 0 and line.text.endswith(line.rest)
     column = len(line.text) - len(line.rest) + error.offset if on_this_line else -1
-    return ModelFileError(str(error), origin.locate(column))
+    return _file_error(error, origin.locate(column))
+
+
+def _file_error(error: Unreadable, at: Location) -> ModelFileError:
+    kind = TooLarge if isinstance(error, PastLimit) else ModelFileError
+    return kind(str(error), at)

@@ -18,7 +18,8 @@ _BINDING = {
     "||": 1, "&&": 2, "==": 3, "!=": 3, "<": 4, ">": 4, "<=": 4, ">=": 4, "in": 5, ":": 6,
     "|": 7, "&": 8, "+": 9, "-": 9, "*": 10, "/": 10, "^": 12,
 }  # fmt: skip
-_UNARY = 11
+_UNARY = 11  # a sign binds more tightly than a product, and less than a power
+_DEEPEST = 3 * limits.NESTING + 3  # calls of `expression`: a level of brackets may take several
 CASTS = ("bool", "real", "string", "tuple", "array")
 
 
@@ -53,8 +54,9 @@ class MacroParser(Cursor):
         self.expect("")
 
     def expression(self, weakest: int = 0) -> Node:
+        """Read on for as long as the operators bind more tightly than `weakest`."""
         self._depth += 1
-        if self._depth > 3 * limits.NESTING + 3:
+        if self._depth > _DEEPEST:
             raise too_deep(self.peek().offset)
         operands = [self._operand()]
         operators: list[str] = []
@@ -63,7 +65,8 @@ class MacroParser(Cursor):
             right = self.expression(_BINDING[op])
             if op == ":":
                 bounds = (right, self.expression(_BINDING[op])) if self.accept(":") else (right,)
-                operands, operators = [Node("range", (_chain(operands, operators), *bounds))], []
+                operands = [Node("range", (_chain(operands, operators), *bounds))]
+                operators = []
             else:
                 operands.append(right)
                 operators.append(op)
@@ -73,14 +76,16 @@ class MacroParser(Cursor):
     def loop(self) -> Loop:
         names = self.expression(_BINDING["in"])
         self.expect("in")
-        return Loop(names, self.expression(), self.expression() if self.accept("when") else None)
+        values = self.expression()
+        condition = self.expression() if self.accept("when") else None
+        return Loop(names, values, condition)
 
     def _operand(self) -> Node:
         if token := self.accept("-", "+", "!"):
             return Node("unary", (self.expression(_UNARY),), token.text)
         if self.peek().text == "(" and self.peek(1).text in CASTS and self.peek(2).text == ")":
+            cast = self.peek(1).text
             self.index += 3
-            cast = self.peek(-2).text
             return Node("call", (self.expression(_UNARY),), f"({cast})")
         node = self._atom()
         while self.accept("["):

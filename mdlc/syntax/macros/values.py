@@ -1,16 +1,21 @@
-"""The macro language's values, operators and functions.
-
-A value is a bool, a float, a str, a tuple, or a list for an array.
-"""
+"""The macro language's values, operators and functions."""
 
 import itertools
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from mdlc import limits
-from mdlc.syntax.tokens import Unreadable
+from mdlc.syntax.tokens import PastLimit, Unreadable
+
+Value: TypeAlias = "bool | float | str | tuple[Value, ...] | list[Value]"  # a list is an array
+
+_RANGE_SLACK = 1e-10  # in steps, so that rounding does not cost 0:0.1:0.3 its last element
+_CHARACTERS_PER_ELEMENT = 100  # in the size of a string
+_TOP_POWER = 64  # of an array; the limit on size alone would not stop that of an empty one
+_ABRIDGED_LENGTH = 60
+_ABRIDGED_ITEMS = 4
 
 _TYPES = {bool: "boolean", float: "real", str: "string", tuple: "tuple", list: "array"}
 _ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
@@ -19,7 +24,7 @@ _ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
 _ORDER = {"<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge}
 
 
-def show(value: Any) -> str:
+def show(value: Value) -> str:
     if isinstance(value, bool):
         return "true" if value else "false"
     if isinstance(value, float):
@@ -30,28 +35,32 @@ def show(value: Any) -> str:
     return f"[{inside}]" if isinstance(value, list) else f"({inside})"
 
 
-def abridged(value: Any, depth: int = 2) -> str:
+def abridged(value: Value, depth: int = 2) -> str:
     """The start of a value, at a cost that does not grow with it."""
     if not isinstance(value, list | tuple):
-        return show(value)[:60]
-    items = [abridged(item, depth - 1) for item in value[:4] if depth]
-    inside = ", ".join(items + ["..."] * (len(items) < len(value)))
+        return show(value)[:_ABRIDGED_LENGTH]
+    items = [abridged(item, depth - 1) for item in value[:_ABRIDGED_ITEMS]] if depth else []
+    if len(items) < len(value):
+        items.append("...")
+    inside = ", ".join(items)
     return f"[{inside}]" if isinstance(value, list) else f"({inside})"
 
 
-def truth(value: Any) -> bool:
+def truth(value: Value) -> bool:
     if not isinstance(value, bool | float):
         raise Unreadable(f"a condition must be a boolean or a real, not of type {_TYPES[type(value)]}")
     return bool(value)
 
 
-def size(value: Any) -> int:
+def size(value: Value) -> int:
     """The number of elements, nested ones included. Counting stops past the limit."""
     if not isinstance(value, list | tuple):
-        return 1 + len(value) // 100 if isinstance(value, str) else 1
+        return 1 + len(value) // _CHARACTERS_PER_ELEMENT if isinstance(value, str) else 1
     total = 0
     for item in value:
-        total += (size(item) or 1) + (isinstance(item, list | tuple) and len(item) == 1)
+        total += size(item) or 1
+        if isinstance(item, list | tuple) and len(item) == 1:
+            total += 1  # or wrapping a value again and again would cost nothing
         if total > limits.MACRO_VALUE:
             break
     return total
@@ -59,32 +68,34 @@ def size(value: Any) -> int:
 
 def require_size(elements: float) -> None:
     if not elements <= limits.MACRO_VALUE:
-        raise Unreadable(f"the size of a macro value is past the limit of {limits.MACRO_VALUE:,} elements")
+        raise PastLimit(f"the size of a macro value is past the limit of {limits.MACRO_VALUE:,} elements")
 
 
-def span(start: Any, *rest: Any) -> list[float]:
+def span(start: Any, *rest: Any) -> list[Value]:
+    """`start:stop` or `start:step:stop`."""
     step, stop = rest if len(rest) == 2 else (1.0, rest[0])
     if not all(type(bound) is float for bound in (start, step, stop)) or step == 0:
         raise Unreadable("a range needs reals, and a step other than zero")
     steps = (stop - start) / step
     require_size(steps + 1)
-    return [start + step * i for i in range(math.floor(max(steps, -1) + 1e-10) + 1)]
+    return [start + step * i for i in range(math.floor(max(steps, -1) + _RANGE_SLACK) + 1)]
 
 
-def index(value: Any, selectors: list[Any]) -> Any:
+def index(value: Value, selectors: list[Any]) -> Value:
+    """The elements at these places, counted from 1. A selector is one place or an array of them."""
     if not isinstance(value, list | tuple | str):
         raise Unreadable(f"a {_TYPES[type(value)]} cannot be indexed")
     places = [place for selector in selectors for place in (selector if isinstance(selector, list) else [selector])]
     for place in places:
         if type(place) is not float or not place.is_integer() or not 1 <= place <= len(value):
             raise Unreadable(f"the index {show(place)} is not a whole number from 1 to {len(value)}")
-    picked = [value[int(place) - 1] for place in places]
     if isinstance(value, str):
-        return "".join(picked)
+        return "".join(value[int(place) - 1] for place in places)
+    picked = [value[int(place) - 1] for place in places]
     return picked[0] if len(picked) == 1 else picked
 
 
-def binary(op: str, left: Any, right: Any) -> Any:
+def binary(op: str, left: Value, right: Value) -> Value:
     if op in ("==", "!="):
         return _same(left, right) == (op == "==")
     if op == "in" and isinstance(right, list | tuple):
@@ -95,7 +106,13 @@ def binary(op: str, left: Any, right: Any) -> Any:
         return left + right if op == "+" else _ORDER[op](left, right)
     if isinstance(left, list) and isinstance(right, list) and op in "+-|&*":
         return _combine_arrays(op, left, right)
-    if isinstance(left, list) and op == "^" and type(right) is float and right.is_integer() and 1 <= right <= 64:
+    if (
+        isinstance(left, list)
+        and op == "^"
+        and type(right) is float
+        and right.is_integer()
+        and 1 <= right <= _TOP_POWER
+    ):
         power = left
         for _ in range(int(right) - 1):
             power = _combine_arrays("*", power, left)
@@ -110,16 +127,21 @@ def _same(left: Any, right: Any) -> bool:
     return not isinstance(left, list | tuple) or all(map(_same, left, right))
 
 
-def _combine_arrays(op: str, left: list[Any], right: list[Any]) -> list[Any]:
+def _combine_arrays(op: str, left: list[Value], right: list[Value]) -> list[Value]:
+    """Concatenation, Cartesian product, difference, union or intersection."""
     if op == "+":
         return left + right
     if op == "*":
         require_size(size(left) * size(right))
         return [_cast_tuple(a) + _cast_tuple(b) for a, b in itertools.product(left, right)]
-    members = set(map(repr, right if op == "-" else left))
+    # Elements are compared as text, since a list has no hash and true is not 1.
+    if op == "-":
+        removed = set(map(repr, right))
+        return [item for item in left if repr(item) not in removed]
+    members = set(map(repr, left))
     if op == "|":
         return left + list({repr(item): item for item in right if repr(item) not in members}.values())
-    return [item for item in (left if op == "-" else right) if (repr(item) in members) == (op == "&")]
+    return [item for item in right if repr(item) in members]
 
 
 def _single(value: Any) -> Any:
@@ -135,7 +157,7 @@ def _cast_bool(value: Any) -> bool:
     return bool(value)
 
 
-def _cast_tuple(value: Any) -> tuple[Any, ...]:
+def _cast_tuple(value: Value) -> tuple[Value, ...]:
     return tuple(value) if isinstance(value, list | tuple) else (value,)
 
 
