@@ -23,7 +23,8 @@ from mdlc.syntax.tree import Apply, Expr, Number, Parameter, Variable
 Term = Any  # an expression of the engine
 _LARGEST_TERM = 24  # in leaves
 _WIDEST_SUM = 50  # terms on one line: Python's compiler recurses once for each
-_SMALL_POWERS = (2.0, 3.0, 4.0, -1.0, -2.0)
+_WIDEST_PRODUCT = 8  # factors on one line: each one's derivative repeats all the others
+_SMALL_POWERS = (2.0, 3.0, 4.0, -1.0, -2.0)  # left to the engine, which differentiates them as products
 _INVERSE_POWER = re.compile(r"\b([tuvpw][\d_]+)\*\*\(-(\d+)\)")  # of a symbol
 _NEGATIVE_POWER = re.compile(r"\*\*\(-(\d+)\)")
 
@@ -43,7 +44,18 @@ class _Step(NamedTuple):
     args: tuple[Term, ...]
 
 
+def _computed(op: str, args: list[float]) -> float:
+    if op == "+":
+        return float(sum(args))
+    if op == "*":
+        return float(math.prod(args))
+    with np.errstate(all="ignore"):
+        return float(OPERATIONS[op](*args))
+
+
 class Program:
+    """Steps that define symbols t0, t1, ... from the inputs. An equal step is made only once."""
+
     def __init__(self) -> None:
         self.engine: Any = importlib.import_module(engine_name())
         self._steps: dict[Term, _Step] = {}
@@ -71,21 +83,22 @@ class Program:
     def converter(self, bind: Callable[[Variable | Parameter], Term]) -> Callable[[Expr], Term]:
         """A function from a model's expressions to terms. `bind` gives the term for a variable or parameter."""
 
-        def leaf(node: Any) -> tuple[Any, int]:
+        def leaf(node: Any) -> tuple[Term | float, int]:
             return (node.value, 0) if type(node) is Number else (bind(node), 1)
 
         visit = ex.fold(leaf, self._combine)
         return lambda expr: self._term(visit(expr)[0])
 
-    def _term(self, value: Any) -> Term:
+    def _term(self, value: Term | float) -> Term:
         return self.constant(value) if isinstance(value, float) else value
 
-    def _combine(self, node: Apply, parts: list[tuple[Any, int]]) -> tuple[Any, int]:
+    def _combine(self, node: Apply, parts: list[tuple[Term, int]]) -> tuple[Term | float, int]:
         """The term, or the number if it has no symbols, and a bound on its size."""
-        op, args, size = node.op, [part[0] for part in parts], sum(part[1] for part in parts)
+        op = node.op
+        args = [arg for arg, _ in parts]
+        size = 1 + sum(size for _, size in parts)
         if all(isinstance(arg, float) for arg in args):
-            with np.errstate(all="ignore"):
-                return float(sum(args) if op == "+" else math.prod(args) if op == "*" else OPERATIONS[op](*args)), 0
+            return _computed(op, args), 0
         if op == "^" and isinstance(args[1], float) and args[1] in _SMALL_POWERS:
             return self.atom(args[0]) ** int(args[1]), 2
         terms = [self._term(arg) for arg in args]
@@ -93,13 +106,18 @@ class Program:
             term = self.sum(terms)
         elif op == "*":
             term = self._product(terms)
-        elif op in ("neg", "inv"):
-            term = -terms[0] if op == "neg" else 1 / self.atom(terms[0])
+        elif op == "neg":
+            term = -terms[0]
+        elif op == "inv":
+            term = 1 / self.atom(terms[0])
         else:
             return self.call(op, *terms), 1
-        if op in ("+", "*") and (left := term.free_symbols) <= self._constants:  # as in x - x - 2
-            return float(term.subs({symbol: float(str(symbol)) for symbol in left}) if left else term), 0
-        return (self.atom(term), 1) if size + 1 > _LARGEST_TERM else (term, size + 1)
+        if op in ("+", "*"):
+            remaining = term.free_symbols
+            if remaining <= self._constants:  # as in x - x - 2
+                numbers = {symbol: float(str(symbol)) for symbol in remaining}
+                return float(term.subs(numbers) if numbers else term), 0
+        return (self.atom(term), 1) if size > _LARGEST_TERM else (term, size)
 
     def sum(self, terms: Sequence[Term]) -> Term:
         while len(terms) > _WIDEST_SUM:
@@ -107,8 +125,9 @@ class Program:
         return self.engine.Add(*terms)
 
     def _product(self, factors: Sequence[Term]) -> Term:
-        while len(factors) > 8:
-            factors = [self.atom(self.engine.Mul(*factors[i : i + 8])) for i in range(0, len(factors), 8)]
+        while len(factors) > _WIDEST_PRODUCT:
+            starts = range(0, len(factors), _WIDEST_PRODUCT)
+            factors = [self.atom(self.engine.Mul(*factors[i : i + _WIDEST_PRODUCT])) for i in starts]
         return self.engine.Mul(*factors)
 
     def atom(self, term: Term) -> Term:
@@ -116,6 +135,7 @@ class Program:
         return term if term.is_Symbol or term.is_Integer else self._step("", term)
 
     def call(self, function: str, *args: Term) -> Term:
+        """The symbol for a function's value."""
         if function in ("normcdf", "normpdf"):
             x, mean, sd = (*args, 0, 1)[:3]
             scale = 1 / self.atom(sd * self.constant(math.sqrt(2)))
@@ -139,14 +159,18 @@ class Program:
     def gradient(self, term: Term) -> dict[Term, Term]:
         """The derivatives that are not identically zero, by active input."""
         pieces: dict[Term, list[Term]] = defaultdict(list)
-        for part in term.args if term.is_Add else (term,):
-            for symbol in sorted((s for s in part.free_symbols if s in self._active), key=self._active.__getitem__):
+        parts = term.args if term.is_Add else (term,)
+        for part in parts:
+            active = [symbol for symbol in part.free_symbols if symbol in self._active]
+            for symbol in sorted(active, key=self._active.__getitem__):
                 self._chain(pieces, part.diff(symbol), symbol)
         return self._totals(pieces)
 
     def _chain(self, pieces: dict[Term, list[Term]], outer: Term, symbol: Term) -> None:
+        """The chain rule: add `outer` times each derivative of the symbol."""
         inner = self._gradient_of(symbol)
-        outer = self.atom(outer) if len(inner) > 1 else outer
+        if len(inner) > 1:
+            outer = self.atom(outer)
         for source, slope in inner.items():
             pieces[source].append(outer * slope)
 
@@ -170,7 +194,8 @@ class Program:
 
     def _partial(self, step: _Step, place: int, value: Term) -> Term:
         """The derivative of a function in one argument. At a tie, max and min follow the second, as Dynare does."""
-        x, call, number = step.args[0], self.call, self.constant
+        x = step.args[0]
+        call, number = self.call, self.constant
         match step.function:
             case "^" if place == 0:
                 return call("scaled_power", step.args[1], x, step.args[1] - 1)
@@ -223,9 +248,12 @@ class Program:
 
     def statement(self, symbol: Term) -> str:
         """The line of Python for one step."""
-        function, args = self._steps[symbol].function, [self.code(arg) for arg in self._steps[symbol].args]
+        step = self._steps[symbol]
+        function = step.function
+        args = [self.code(arg) for arg in step.args]
         if function == "^":
-            return f"{symbol} = {f'({args[0]})' if args[0].startswith('-') else args[0]}**{args[1]}"
+            base = f"({args[0]})" if args[0].startswith("-") else args[0]
+            return f"{symbol} = {base}**{args[1]}"
         if function in COMPARISONS:
             return f"{symbol} = 1.0*({args[0]} {function} {args[1]})"
         return f"{symbol} = {function}({', '.join(args)})" if function else f"{symbol} = {args[0]}"
@@ -236,5 +264,7 @@ class Program:
             return f"{term}.0"
         text = str(term)
         if "**(-" in text:
-            text = _NEGATIVE_POWER.sub(r"**(-\1.0)", _INVERSE_POWER.sub(r"(1.0/\1**\2)", text)).replace("**1)", ")")
+            text = _INVERSE_POWER.sub(r"(1.0/\1**\2)", text)
+            text = _NEGATIVE_POWER.sub(r"**(-\1.0)", text)
+            text = text.replace("**1)", ")")
         return text

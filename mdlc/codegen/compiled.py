@@ -1,5 +1,6 @@
 """A model's aggregate equations, ready to evaluate."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -26,15 +27,20 @@ class CompiledModel:
         return self._call(self.module.residuals, self.layout.size, slots, parameters)
 
     def terms(self, slots: Array, parameters: Array) -> Array:
+        """The sum of the magnitudes of each row's terms."""
         return self._call(self.module.terms, self.layout.size, slots, parameters)
 
     def jacobian(self, slots: Array, parameters: Array) -> Array:
+        """The entries that the layout's `jacobian_rows` and `jacobian_slots` place."""
         return self._call(self.module.jacobian, len(self.layout.jacobian_rows), slots, parameters)
 
     def hessian(self, slots: Array, parameters: Array) -> Array:
+        """The entries that the layout's `hessian_rows` and `hessian_slots` place."""
         return self._call(self.module.hessian, len(self.layout.hessian_rows), slots, parameters)
 
-    def _call(self, function: Any, size: int, slots: Array, parameters: Array) -> Array:
+    def _call(
+        self, function: Callable[[Array, Array, Array], None], size: int, slots: Array, parameters: Array
+    ) -> Array:
         if self.numba and slots.ndim > 1:
             out = np.empty((slots.shape[1], size))
             for column, row in zip(np.ascontiguousarray(slots.T), out):

@@ -21,7 +21,8 @@ _SCALAR = {"erf": math.erf, "erfc": math.erfc}
 
 class _MachineCode(caching.NullCache):
     def __init__(self, name: str, allocates: bool) -> None:
-        self._name, self._allocates = name, allocates
+        self._name = name
+        self._allocates = allocates
 
     def _key(self, signature: Any, codegen: Any) -> str:
         return f"{self._name} {signature} {numba.__version__} {codegen.magic_tuple()}"

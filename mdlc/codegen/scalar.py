@@ -11,6 +11,8 @@ from mdlc.syntax.tree import Apply, Expr, Number, Parameter, Variable
 
 
 class ScalarProgram(Program):
+    """A program on numbers, not arrays, so that its powers may branch."""
+
     def statement(self, symbol: Term) -> str:
         step = self._steps[symbol]
         args = [self.code(arg) for arg in step.args]
@@ -44,7 +46,10 @@ class Constants:
         if varies or isinstance(expr, Number):
             return expr
         place = self._places.setdefault(ex.fingerprint([expr]), len(self._places))
-        self.expressions[place : place + 1] = [expr]
+        if place == len(self.expressions):
+            self.expressions.append(expr)
+        else:
+            self.expressions[place] = expr
         return Parameter(str(place), expr.at)
 
 
@@ -52,7 +57,8 @@ class Kernel:
     """One generated function: where it reads each slot, and the terms of those that it has computed."""
 
     def __init__(self, constants: Constants, reads: dict[Slot, str], active: Sequence[Slot] = ()) -> None:
-        self.program, self.constants = ScalarProgram(), constants
+        self.program = ScalarProgram()
+        self.constants = constants
         self.inputs = {f"v{i}": Input(code, ex.show_slot(*slot)) for i, (slot, code) in enumerate(reads.items())}
         self.terms = {slot: self.program.input(f"v{i}", slot in active) for i, slot in enumerate(reads)}
         self._convert = self.program.converter(self._bind)
@@ -68,6 +74,7 @@ class Kernel:
         return self._convert(self.constants.hoisted(expr))
 
     def define(self, slot: Slot, value: Expr) -> None:
+        """From here on, the slot stands for this value."""
         self.terms[slot] = self.program.atom(self.term(value))
 
     def body(self, outputs: Sequence[tuple[str, Term, str]], indent: int) -> list[str]:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from mdlc.codegen import primitives
 from mdlc.codegen.algebra import Program, Term
 
+_LONGEST_COMMENT = 100
+
 
 class Input(NamedTuple):
     """How a generated function reads one input, and what the model calls it."""
@@ -16,7 +18,7 @@ class Input(NamedTuple):
 
 
 def comment(text: str) -> str:
-    return f"  # {ascii(text[:100])[1:-1]}" if text else ""
+    return f"  # {ascii(text[:_LONGEST_COMMENT])[1:-1]}" if text else ""
 
 
 def body(
@@ -35,7 +37,11 @@ def function(signature: str, summary: str, lines: Sequence[str]) -> str:
 
 
 def module(summary: str, functions: Sequence[str], imports: Sequence[str] = ()) -> str:
+    """A module's text. It imports those of the primitives that its functions use."""
     text = "\n\n\n".join(functions)
-    used = sorted(set(re.findall(r"\b[a-z_][a-z_10]+\b", re.sub(r'#.*|""".*', "", text))) & set(primitives.__all__))
-    header = [*imports, *[f"from {primitives.__name__} import {', '.join(used)}"] * bool(used)]
+    code = re.sub(r'#.*|""".*', "", text)
+    used = sorted(set(re.findall(r"\b[a-z_][a-z_10]+\b", code)) & set(primitives.__all__))
+    header = list(imports)
+    if used:
+        header.append(f"from {primitives.__name__} import {', '.join(used)}")
     return "\n\n".join(filter(None, [f'"""{summary}"""', "\n".join(header)])) + f"\n\n\n{text}\n"

@@ -12,9 +12,13 @@ from mdlc.symbolic import expressions as ex
 from mdlc.syntax import tree
 from mdlc.syntax.tree import Apply, Expr, Name, Variable
 
+_INEQUALITIES = ("<", "<=", ">", ">=")
+
 
 def read_bellman(blocks: Sequence[tree.Block], grids: Mapping[str, GridRule], resolver: Resolver) -> BellmanProblem:
-    block, table = blocks[0], resolver.table
+    """The checked problem. What has a grid is a choice or a shock, and a choice that appears lagged is a state."""
+    block = blocks[0]
+    table = resolver.table
     rewards = clauses(blocks, "maximize")
     require_options(block.options, ("discount",), "'bellman'")
     discount = block.options["discount"].value if "discount" in block.options else None
@@ -34,7 +38,8 @@ def read_bellman(blocks: Sequence[tree.Block], grids: Mapping[str, GridRule], re
             elif isinstance(item, tree.Equation):
                 name = _defined_name(item, grids, definitions)
                 definitions[name] = Definition(name, resolver.resolve(item.right or item.left))
-    reward, discount = resolver.resolve(rewards[0].values[0]), resolver.resolve(discount)
+    reward = resolver.resolve(rewards[0].values[0])
+    discount = resolver.resolve(discount)
     table.findings.stop_on_errors()
     choices = tuple(name for name, rule in grids.items() if not rule.is_process)
     if not choices:
@@ -76,10 +81,12 @@ def _constraints(item: tree.Equation, resolver: Resolver) -> list[Constraint]:
     """One for each comparison of the line; `lo <= x <= hi` is two."""
     found: list[Constraint] = []
     node: Expr = item.left
-    while isinstance(node, Apply) and node.op in ("<", "<=", ">", ">="):
+    while isinstance(node, Apply) and node.op in _INEQUALITIES:
         inner = node.args[0]
-        chained = isinstance(inner, Apply) and inner.op in ("<", "<=", ">", ">=")
-        left = resolver.resolve(inner.args[1] if isinstance(inner, Apply) and chained else inner)
+        if isinstance(inner, Apply) and inner.op in _INEQUALITIES:
+            left = resolver.resolve(inner.args[1])
+        else:
+            left = resolver.resolve(inner)
         right = resolver.resolve(node.args[1])
         slack = ex.subtract(left, right) if node.op[0] == ">" else ex.subtract(right, left)
         found.insert(0, Constraint(slack, "=" not in node.op, ex.show(ex.apply(node.op, left, right)), item.at))
@@ -98,12 +105,14 @@ def _check_uses(used: Sequence[Variable], choices: Sequence[str], known: set[str
             hint = "Give it a grid in 'discretization', or a definition in 'bellman'."
             raise ModelFileError(f"'{symbol.name}' has neither a grid nor a definition", symbol.at, hint)
     for node in used:
-        if node.name not in known or node.shift not in ((0, -1) if node.name in choices else (0,)):
+        dates = (0, -1) if node.name in choices else (0,)
+        if node.name not in known or node.shift not in dates:
             hint = "Only a choice with a grid may be lagged, by one period. The future enters through the value."
             raise ModelFileError(f"a bellman block has no {ex.show(node)}", node.at, hint)
 
 
 def _in_order(definitions: list[Definition]) -> tuple[Definition, ...]:
+    """Each after those that it uses."""
     place = {definition.name: i for i, definition in enumerate(definitions)}
     needs = [[place[name] for name in ex.names(definition.value) if name in place] for definition in definitions]
     ordered = []

@@ -10,6 +10,7 @@ from mdlc.syntax.tree import Clause
 
 
 def read_targets(lines: Sequence[Clause], resolver: Resolver) -> tuple[Target, ...]:
+    """Each line frees one parameter, and gives the equation that determines it."""
     targets: dict[str, Target] = {}
     for line in lines:
         with resolver.table.findings.collecting():

@@ -8,6 +8,7 @@ from mdlc.syntax.tree import Clause, Name
 
 
 def clauses(blocks: Sequence[tree.Block], kind: str) -> list[Clause]:
+    """The lines of these blocks that start with the keyword `kind`."""
     return [item for block in blocks for item in block.items if isinstance(item, Clause) and item.kind == kind]
 
 

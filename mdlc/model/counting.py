@@ -8,6 +8,9 @@ from mdlc.model.structure import Equation, Symbol
 from mdlc.numerics.matching import surplus
 from mdlc.symbolic import expressions as ex
 
+_MOST_ERRORS = 10
+_MOST_LISTED = 12  # variables or equations in one message
+
 
 def require_square(
     equations: Sequence[Equation],
@@ -17,44 +20,60 @@ def require_square(
     hidden: int = 0,
 ) -> None:
     """`hidden` is the number of auxiliaries, which the author did not write and should not have to count."""
-    column = {name: j for j, name in enumerate(unknowns)}
-    incidence = [
-        sorted({column[name] for name, shift in ex.slots(eq.left, eq.right) if name in column and shift is not None})
-        for eq in equations
-    ]
-    for row, equation in zip(incidence, equations):
-        if equation.bounds and column[equation.bounds.name] not in row:
-            row.append(column[equation.bounds.name])
+    incidence = _incidence(equations, unknowns)
     counts = f"{counted(len(equations) - hidden, 'equation')} for {counted(len(unknowns) - hidden, 'variable')}"
     used = Counter(j for row in incidence for j in row)
-    if absent := [name for name, j in column.items() if j not in used]:
+    absent = [name for j, name in enumerate(unknowns) if j not in used]
+    if absent:
         raise ModelFileError.of(
             ModelFileError(
                 f"the variable '{name}' is in no equation: the model has {counts}",
                 symbols[name].at,
                 "Add the equation that determines it, or remove it from 'var'.",
             ).diagnostics[0]
-            for name in absent[:10]
+            for name in absent[:_MOST_ERRORS]
         )
     if len(equations) == len(unknowns):
         return
-    first: dict[str, Equation] = {}
-    for equation in equations if len(equations) > len(unknowns) else ():
-        if (earlier := first.setdefault(ex.fingerprint([equation.left, equation.right]), equation)) is not equation:
-            message = f"{equation.label} repeats {earlier.describe()}: the model has {counts}"
-            raise ModelFileError(message, equation.at, "Remove it.")
+    if len(equations) > len(unknowns):
+        _require_no_repeat(equations, counts)
     crowded, loose = surplus(incidence, len(unknowns))
     lines = [f"the model has {counts}"]
     if loose:
         rarest = sorted(loose, key=used.__getitem__)
-        lines.append(f"An equation is missing for one of {listing([unknowns[j] for j in rarest], 12)}.")
+        lines.append(f"An equation is missing for one of {listing([unknowns[j] for j in rarest], _MOST_LISTED)}.")
     if crowded:
         shared = sorted({j for i in crowded for j in incidence[i]})
-        lines.append(f"Too many equations hold only {listing([unknowns[j] for j in shared], 12) or 'parameters'}:")
-        lines += [f"  {equations[i].describe()}" for i in crowded[:12]] + ["  ..."] * (len(crowded) > 12)
+        held = listing([unknowns[j] for j in shared], _MOST_LISTED) or "parameters"
+        lines.append(f"Too many equations hold only {held}:")
+        lines += [f"  {equations[i].describe()}" for i in crowded[:_MOST_LISTED]]
+        if len(crowded) > _MOST_LISTED:
+            lines.append("  ...")
     fix = "Add an equation, or make a variable a parameter or a shock."
     if len(equations) > len(unknowns):
         fix = "Remove an equation (Walras's law makes one redundant), or declare the variable that it determines."
     if crowded and not any(incidence[i] for i in crowded):
         fix = "Give a parameter its value above the model block, or define it there as a '#' local."
     raise ModelFileError("\n".join(lines), at, fix)
+
+
+def _incidence(equations: Sequence[Equation], unknowns: Sequence[str]) -> list[list[int]]:
+    """The unknowns that each equation holds at any date, or bounds. A steady-state value does not count."""
+    column = {name: j for j, name in enumerate(unknowns)}
+    incidence = []
+    for equation in equations:
+        slots = ex.slots(equation.left, equation.right)
+        row = sorted({column[name] for name, shift in slots if name in column and shift is not None})
+        if equation.bounds and column[equation.bounds.name] not in row:
+            row.append(column[equation.bounds.name])
+        incidence.append(row)
+    return incidence
+
+
+def _require_no_repeat(equations: Sequence[Equation], counts: str) -> None:
+    first: dict[str, Equation] = {}
+    for equation in equations:
+        earlier = first.setdefault(ex.fingerprint([equation.left, equation.right]), equation)
+        if earlier is not equation:
+            message = f"{equation.label} repeats {earlier.describe()}: the model has {counts}"
+            raise ModelFileError(message, equation.at, "Remove it.")

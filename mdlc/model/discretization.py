@@ -25,7 +25,8 @@ _PROCESSES: dict[str, dict[str, float | None]] = {
 
 def read_grids(blocks: Sequence[tree.Block]) -> dict[str, GridRule]:
     rules: dict[str, GridRule] = {}
-    for item in (item for block in blocks for item in block.items if isinstance(item, tree.Assignment)):
+    assignments = [item for block in blocks for item in block.items if isinstance(item, tree.Assignment)]
+    for item in assignments:
         if item.target in rules:
             raise ModelFileError(f"'{item.target}' has two grids", item.at, "Join them: [first(...), second(...)].")
         calls = item.value.args if isinstance(item.value, Apply) else (item.value,)
@@ -53,6 +54,7 @@ def require_constant(rules: Iterable[GridRule], symbols: Mapping[str, Symbol]) -
 
 
 def names_in(rules: Sequence[GridRule]) -> set[str]:
+    """Every name that the grids' arguments mention."""
     return ex.names(*(value for rule in rules for piece in rule.pieces for value in piece.arguments.values()))
 
 
@@ -68,13 +70,17 @@ def _piece(call: Call) -> GridPiece:
     if kind == "choices" and not any(isinstance(arg, Apply) and arg.op in ("=", "[]") for arg in call.args):
         return GridPiece(kind, {"values": Apply("[]", call.args, call.at)}, call.at)
     arguments: dict[str, Expr] = {}
-    for arg, positional in zip(call.args, [*wanted, *[""] * len(call.args)]):
-        name, value = (
-            (str(arg.args[0][0]), arg.args[1]) if isinstance(arg, Apply) and arg.op == "=" else (positional, arg)
-        )
-        if name not in wanted or name in arguments:
-            problem = f"is given '{name}' twice" if name in wanted else f"has no argument '{name}'"
-            raise ModelFileError(f"{kind} {problem if name else 'has too many arguments'}", arg.at, form)
+    positional = iter(wanted)
+    for arg in call.args:
+        name, value = next(positional, ""), arg
+        if isinstance(arg, Apply) and arg.op == "=":
+            name, value = str(arg.args[0][0]), arg.args[1]
+        if not name:
+            raise ModelFileError(f"{kind} has too many arguments", arg.at, form)
+        if name not in wanted:
+            raise ModelFileError(f"{kind} has no argument '{name}'", arg.at, form)
+        if name in arguments:
+            raise ModelFileError(f"{kind} is given '{name}' twice", arg.at, form)
         arguments[name] = value
     for name, default in wanted.items():
         if name not in arguments and default is None:

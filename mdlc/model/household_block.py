@@ -16,12 +16,12 @@ def check_households(
     resolver: Resolver, equations: Sequence[Equation], grids: Mapping[str, GridRule], observed: Sequence[Expr]
 ) -> HouseholdBlock:
     """`observed` are the other expressions over these households: groups, marginal values and bounds."""
-    table, name = resolver.table, resolver.dimension
+    table = resolver.table
+    name = resolver.dimension
     own = {symbol.name: symbol for symbol in table.symbols.values() if symbol.dimension == name}
-    variables, processes, holdings = (
-        tuple(symbol.name for symbol in own.values() if symbol.kind == kind)
-        for kind in ("variable", "shock", "holding")
-    )
+    variables = _of_kind(own, "variable")
+    processes = _of_kind(own, "shock")
+    holdings = _of_kind(own, "holding")
     if not equations:
         hint = f"Add: model(heterogeneity={name}); ... end;"
         raise ModelFileError(f"the {name} have no equations", table.dimensions[name], hint)
@@ -50,12 +50,17 @@ def check_households(
     return HouseholdBlock(name, variables, states, processes, grids, tuple(equations), sums, holdings, at)
 
 
+def _of_kind(symbols: Mapping[str, Symbol], kind: str) -> tuple[str, ...]:
+    return tuple(name for name, symbol in symbols.items() if symbol.kind == kind)
+
+
 def _check_dates(exprs: Sequence[Expr], own: Mapping[str, Symbol], states: Sequence[str], ahead: int) -> None:
     for node in ex.variables(*exprs):
         if node.name not in own:
             continue
         has_past = node.name in states or own[node.name].kind == "holding"
-        if node.shift is None or not -has_past <= node.shift <= ahead:
+        earliest = -1 if has_past else 0
+        if node.shift is None or not earliest <= node.shift <= ahead:
             hint = (
                 "A household's variable may look one period ahead in its own equations, and an asset one period back."
             )
@@ -70,6 +75,9 @@ def _check_bounds(equations: Sequence[Equation], own: Mapping[str, Symbol]) -> N
             raise ModelFileError(f"'{bounds.name}' is bounded in two equations", bounds.at, hint)
         bounded.add(bounds.name)
         for node in ex.variables(*filter(None, (bounds.lower, bounds.upper))):
-            if node.name in own and (node.shift or 0) >= (own[node.name].kind == "shock"):
+            if node.name not in own:
+                continue
+            latest = 0 if own[node.name].kind == "shock" else -1
+            if (node.shift or 0) > latest:
                 hint = "It may use parameters, aggregates, the household's shocks and its lagged assets."
                 raise ModelFileError(f"a bound cannot depend on {ex.show(node)}", node.at, hint)

@@ -16,7 +16,7 @@ def isolate_distant_leads(structure: Structure) -> Structure:
     lead = ex.fold(lambda node: (node.shift or 0) if type(node) is Variable else 0, lambda _, leads: max(leads))
     added: list[Equation] = []
     definitions: list[Definition] = []
-    done: dict[int, tuple[Expr, Expr]] = {}
+    done: dict[int, tuple[Expr, Expr]] = {}  # by id; holding the node keeps its id from passing to another
 
     def isolate(node: Expr) -> Expr:
         if not isinstance(node, Apply) or lead(node) < 2:

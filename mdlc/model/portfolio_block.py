@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mdlc.errors import ModelFileError, counted
+from mdlc.errors import Locatable, ModelFileError, counted
 from mdlc.model.calibration_block import read_targets
 from mdlc.model.clauses import clauses, only_name
 from mdlc.model.equations import read_bounds
@@ -19,13 +19,19 @@ def _listed(line: Clause, option: str) -> tuple[Expr, ...]:
     return value.args if isinstance(value, Apply) else ()
 
 
+def _households_of(line: Clause, resolver: Resolver) -> str:
+    """The households whose variables the investor's marginal value uses, or whose name the investor has, if any."""
+    if dimension := resolver.dimension_of(line.values[0]):
+        return dimension
+    name = line.names[0].name
+    return name if name in resolver.table.dimensions else ""
+
+
 def declare_household_holdings(blocks: Sequence[tree.Block], resolver: Resolver) -> None:
     """A household's holding needs no declaration. If it has one, it is still no variable with an equation."""
     table = resolver.table
     for line in clauses(blocks, "investor"):
-        dimension = (
-            resolver.dimension_of(line.values[0]) or ({line.names[0].name} & table.dimensions.keys() or {""}).pop()
-        )
+        dimension = _households_of(line, resolver)
         for holding in _listed(line, "holdings"):
             if dimension and isinstance(holding, Name) and table.kind(holding.name) != "parameter":
                 declared = table.symbols.get(holding.name) or Symbol(holding.name, "", holding.at, dimension=dimension)
@@ -34,6 +40,7 @@ def declare_household_holdings(blocks: Sequence[tree.Block], resolver: Resolver)
 
 
 def read_portfolio(blocks: Sequence[tree.Block], resolver: Resolver) -> Portfolio:
+    """The first investor takes the other side. Each of the others has a holding for every return after the first."""
     at = blocks[0].at
     returns = tuple(_known_today(resolver.resolve(r)) for line in clauses(blocks, "returns") for r in line.values)
     lines = clauses(blocks, "investor")
@@ -45,18 +52,24 @@ def read_portfolio(blocks: Sequence[tree.Block], resolver: Resolver) -> Portfoli
     investors = tuple(_read_investor(line, len(returns) - 1 if i else 0, resolver) for i, line in enumerate(lines))
     clearing = read_targets(clauses(blocks, "clearing"), resolver)
     held = [name for investor in investors for name in investor.holdings] + [target.parameter for target in clearing]
-    for group, noun in ((held, "holding"), ([investor.name for investor in investors], "investor")):
-        if twice := next((name for name in group if group.count(name) > 1), None):
-            raise ModelFileError(f"the {noun} '{twice}' is listed twice", at, f"Give each {noun} its own name.")
+    _require_distinct(held, "holding", at)
+    _require_distinct([investor.name for investor in investors], "investor", at)
     if investors[0].dimension:
         raise ModelFileError("the first investor cannot be a block of households", lines[0].at, "List another first.")
     return Portfolio(returns, investors, _read_limits(blocks, investors, resolver), clearing, at)
 
 
+def _require_distinct(names: Sequence[str], noun: str, at: Locatable) -> None:
+    for name in names:
+        if names.count(name) > 1:
+            raise ModelFileError(f"the {noun} '{name}' is listed twice", at, f"Give each {noun} its own name.")
+
+
 def _read_limits(blocks: Sequence[tree.Block], investors: Sequence[Investor], resolver: Resolver) -> dict[str, Bounds]:
     dimensions = {name: investor.dimension for investor in investors for name in investor.holdings}
     bounds: dict[str, Bounds] = {}
-    for condition in (value for line in clauses(blocks, "bounds") for value in line.values):
+    conditions = [value for line in clauses(blocks, "bounds") for value in line.values]
+    for condition in conditions:
         new = read_bounds(condition, set(dimensions), resolver.within(resolver.dimension_of(condition)), "holding")
         old = bounds.get(new.name, Bounds(new.name, None, None, new.at))
         if (old.lower and new.lower) or (old.upper and new.upper):
@@ -80,7 +93,8 @@ def _require_own(expr: Expr, dimension: str, resolver: Resolver) -> None:
 
 def _read_investor(line: Clause, wanted: int, resolver: Resolver) -> Investor:
     require_options(line.options, ("holdings", "where"), "an investor")
-    name, dimension = only_name(line).name, resolver.dimension_of(line.values[0])
+    name = only_name(line).name
+    dimension = resolver.dimension_of(line.values[0])
     holdings = _listed(line, "holdings")
     if len(holdings) != wanted:
         message = f"'{name}' has {counted(len(holdings), 'holding')}, and needs one for each return after the first"

@@ -6,12 +6,11 @@ from mdlc.errors import ModelFileError
 from mdlc.model.clauses import clauses, only_name
 from mdlc.model.resolver import Resolver
 from mdlc.model.structure import Definition, WelfareBlock
-from mdlc.model.symbols import SymbolTable
 from mdlc.syntax import tree
 
 
 def read_welfare(blocks: Sequence[tree.Block], resolver: Resolver) -> WelfareBlock:
-    table: SymbolTable = resolver.table
+    table = resolver.table
     values = [name for line in clauses(blocks, "value") for name in line.names]
     goods = [name for line in clauses(blocks, "consumption") for name in line.names]
     if len(values) != 1 or not goods:
@@ -25,7 +24,8 @@ def read_welfare(blocks: Sequence[tree.Block], resolver: Resolver) -> WelfareBlo
         raise ModelFileError("groups need heterogeneous households", lines[0].at, "Remove the line.")
     names = ["all"]
     for line in lines:
-        if (name := only_name(line).name) in names:
+        name = only_name(line).name
+        if name in names:
             raise ModelFileError(f"'{name}' is already the name of a group", line.at, "Choose another.")
         names.append(name)
     groups = tuple(

@@ -8,6 +8,7 @@ import numpy as np
 
 
 def elementwise(function: Callable[[float], float]) -> Callable[[Any], Any]:
+    """A function of one number, extended to arrays."""
     mapped = np.frompyfunc(function, 1, 1)
     return lambda x: np.float64(mapped(x))
 
@@ -41,8 +42,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "erf": erf, "erfc": erfc, "normcdf": normcdf, "normpdf": normpdf,
 }  # fmt: skip
 
+# The numbers of arguments that each function may take.
 ARITY = dict.fromkeys(FUNCTIONS, (1,)) | {"max": (2,), "min": (2,), "normcdf": (1, 3), "normpdf": (1, 3)}
-KINKED = frozenset({"max", "min", "abs", "sign", *COMPARISONS})
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     **FUNCTIONS,

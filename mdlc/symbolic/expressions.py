@@ -17,6 +17,9 @@ from mdlc.syntax.tree import Apply, Call, Expr, Name, Number, Parameter, Text, V
 Slot = tuple[str, int | None]  # a variable and its shift
 _SHOWN_LENGTH = 90
 
+# How tightly a piece of text binds, from the loosest.
+_COMPARISON, _SUM, _NEGATION, _PRODUCT, _POWER, _ATOM = range(6)
+
 
 def nodes(*roots: Expr) -> Iterator[Expr]:
     """Every node, parents first, from left to right."""
@@ -37,6 +40,7 @@ def variables(*roots: Expr) -> list[Variable]:
 
 
 def slots(*roots: Expr) -> list[Slot]:
+    """Each dated variable once, in the order of first use."""
     return list(dict.fromkeys((node.name, node.shift) for node in variables(*roots)))
 
 
@@ -140,12 +144,12 @@ def fingerprint(roots: Iterable[Expr]) -> str:
     """A digest of what the expressions say, wherever they stand in a file."""
     words: list[str] = []
     numbers: dict[int, int] = {}
-    stack = list(roots)
-    keep_alive = list(stack)
+    keep_alive = list(roots)  # or the id of a freed node could pass to another
+    stack = list(keep_alive)
     while stack:
         node = stack.pop()
         if type(node) is not Apply:
-            words.append(repr(node[:-1]))
+            words.append(repr(node[:-1]))  # the last field is its position
         elif id(node) in numbers:
             words.append(f"#{numbers[id(node)]}")
         else:
@@ -166,12 +170,14 @@ def show(expr: Expr) -> str:
 
     def leaf(node: Expr) -> tuple[str, int]:
         if isinstance(node, Number):
-            return f"{node.value:.10g}", 5 if node.value >= 0 else 2
+            return f"{node.value:.10g}", _ATOM if node.value >= 0 else _NEGATION
         if isinstance(node, Variable):
-            return show_slot(node.name, node.shift), 5
+            return show_slot(node.name, node.shift), _ATOM
         if isinstance(node, Call):
-            return f"{node.name}({', '.join(map(show, node.args))})", 5
-        return f"'{node.value}'" if isinstance(node, Text) else getattr(node, "name", "?"), 5
+            return f"{node.name}({', '.join(map(show, node.args))})", _ATOM
+        if isinstance(node, Text):
+            return f"'{node.value}'", _ATOM
+        return getattr(node, "name", "?"), _ATOM
 
     def combine(node: Apply, parts: list[tuple[str, int]]) -> tuple[str, int]:
         text, strength = _joined(node.op, parts)
@@ -188,15 +194,16 @@ def _joined(op: str, parts: list[tuple[str, int]]) -> tuple[str, int]:
         return [text if own >= strength else f"({text})" for text, own in parts]
 
     if op == "+":
-        return " + ".join(within(2)).replace("+ -", "- "), 1
+        return " + ".join(within(_NEGATION)).replace("+ -", "- "), _SUM
     if op == "*":
-        return "*".join([*within(2)[:1], *within(3)[1:]]).replace("*1/", "/"), 3
+        factors = [*within(_NEGATION)[:1], *within(_PRODUCT)[1:]]  # only the first may show a bare minus sign
+        return "*".join(factors).replace("*1/", "/"), _PRODUCT
     if op == "neg":
-        return "-" + within(3)[0], 2
+        return "-" + within(_PRODUCT)[0], _NEGATION
     if op == "inv":
-        return "1/" + within(4)[0], 3
+        return "1/" + within(_POWER)[0], _PRODUCT
     if op == "^":
-        return "^".join(within(5)), 4
+        return "^".join(within(_ATOM)), _POWER
     if op in COMPARISONS:
-        return f" {op} ".join(within(1)), 0
-    return f"{op}({', '.join(within(0))})", 5
+        return f" {op} ".join(within(_SUM)), _COMPARISON
+    return f"{op}({', '.join(within(_COMPARISON))})", _ATOM

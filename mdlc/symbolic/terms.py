@@ -14,6 +14,7 @@ _CANCELLED = 1e-12  # what rounding leaves of a sum, relative to its largest ter
 _UNDERFLOW = 1e-300  # an exponential is never zero
 
 Sides = tuple[Any, Any]  # the sum of the positive terms, and the magnitude of the sum of the negative ones
+_Weighed = tuple[Any, Any, Any]  # a value and its two sides, each a number or an array
 
 
 def magnitude() -> Callable[[Expr], Expr]:
@@ -42,10 +43,10 @@ def magnitude() -> Callable[[Expr], Expr]:
 def balancer(value_of: Callable[[Variable | Parameter], Any]) -> Callable[[Expr], Sides]:
     """A function that weighs an expression's positive terms against its negative ones, on numbers or arrays."""
 
-    def split(value: Any) -> tuple[Any, Any, Any]:
+    def split(value: Any) -> _Weighed:
         return value, np.maximum(value, 0.0), np.maximum(-value, 0.0)
 
-    def combine(node: Apply, parts: list[tuple[Any, Any, Any]]) -> tuple[Any, Any, Any]:
+    def combine(node: Apply, parts: list[_Weighed]) -> _Weighed:
         value, above, below = parts[0]
         if node.op == "neg":
             return -value, below, above
@@ -58,7 +59,8 @@ def balancer(value_of: Callable[[Variable | Parameter], Any]) -> Callable[[Expr]
             if node.op == "+":
                 value, above, below = value + other, above + up, below + down
             else:
-                value, above, below = value * other, above * up + below * down, above * down + below * up
+                value = value * other
+                above, below = above * up + below * down, above * down + below * up
         return value, above, below
 
     visit = ex.fold(lambda node: split(node.value if type(node) is Number else value_of(node)), combine)
@@ -103,7 +105,9 @@ def smallest_term(value_of: Callable[[Variable | Parameter], float]) -> Callable
         values, smallest = zip(*parts)
         if node.op == "+":
             total = sum(values)
-            return (0.0 if abs(total) < _CANCELLED * max(map(abs, values)) else total), min(smallest)
+            if abs(total) < _CANCELLED * max(map(abs, values)):
+                total = 0.0
+            return total, min(smallest)
         if node.op == "*":
             return math.prod(values), math.prod(smallest)
         if node.op == "neg":
