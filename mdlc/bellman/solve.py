@@ -42,6 +42,7 @@ _ROUGH_IMPROVEMENTS = 25  # after these it is in any case
 _PERIODS = 24  # of a policy's value, in each round of the fixed point
 _ROUGH_TOLERANCE, _ROUGH_ROUNDS = 1e-5, 12
 _EXACT_ROUNDS = 20_000
+_LEAST_SPREAD = 1e4 * TIE  # of the values, relative to their size
 _SHARE_OF_TIE = 0.05  # an exact value's error, too small to break a tie
 _ROUNDING = 4e-15  # the least tolerance that can be met
 _STALLED = 100  # an error of so many tolerances still stands, once the rounds are spent
@@ -248,12 +249,25 @@ class _Iteration:
                 )
             alive = self.policy >= 0
             if (exact and not changed) or not alive.any():
+                self._require_distinct(self.values[alive])
                 residual = np.abs(self.values - before)[alive] / (_typical(before) + np.abs(before[alive]))
                 return Optimum(self.programme, self.values, self.policy, self.ties, float(residual.max(initial=0.0)))
             self._avoid_dead_ends()
             exact = changed < _NEARLY_SETTLED * len(alive) or improvements > _ROUGH_IMPROVEMENTS
             self._evaluate(exact)
         raise SolutionError("policy iteration does not converge", self.programme.problem.at)
+
+    def _require_distinct(self, values: Array) -> None:
+        """In (c^(-4) - 1)/(-4) at c = 300, the constant leaves no digits to compare choices by."""
+        if not self.ties.any():
+            return
+        low, high = np.quantile(values, [0.25, 0.75])
+        if 0 < high - low < _LEAST_SPREAD * _typical(values):
+            raise SolutionError(
+                "the reward's constant part is so large that choices cannot be told apart",
+                self.programme.problem.reward.at,
+                "Drop the constant, which changes no choice, or measure the quantities in larger units.",
+            )
 
     def _start_from_coarser_grids(self) -> None:
         """The value on thinner grids is only a first guess. Which states are dead ends is found afresh."""

@@ -205,14 +205,13 @@ def tauchen(mean: float, rho: float, deviation: float, count: int, width: float)
 
 
 def long_run(transition: Array) -> Array:
-    """The chain's long-run distribution, from a uniform start.
+    """The chain's long-run distribution. Each closed class, and each state outside them, starts with an equal share.
 
     This is the elimination of Grassmann, Taksar and Heyman. It never subtracts, so a chance of 1e-200 counts in full.
     States are taken out one by one, and what would have reached one goes on to where that leads. One that leads to no
     state that is left stands for a closed class.
     """
     chances = transition.copy()
-    arriving = np.ones(len(transition))
     left = np.ones(len(transition), bool)
     removed = []
     for state in reversed(range(len(transition))):
@@ -223,12 +222,14 @@ def long_run(transition: Array) -> Array:
             continue
         inflow, total = chances[:, state] * left, leaving.sum()
         chances += np.outer(inflow, leaving / total)
-        arriving += arriving[state] * leaving / total
-        removed.append((state, inflow, total))
+        removed.append((state, inflow, total, leaving / total))
     classes = np.eye(len(transition))[left]  # one distribution for each closed class
-    for state, inflow, total in reversed(removed):
+    for state, inflow, total, _ in reversed(removed):
         entering = classes @ inflow
         scales = np.where(entering > total, total / np.maximum(entering, total), 1.0)  # so that nothing overflows
         classes *= scales[:, None]
         classes[:, state] = np.minimum(entering, total) / total
-    return arriving[left] / len(transition) @ (classes / classes.sum(axis=1, keepdims=True))
+    arriving = (left | ~classes.any(axis=0)).astype(float)
+    for state, _, _, onward in removed:
+        arriving += arriving[state] * onward
+    return arriving[left] / arriving[left].sum() @ (classes / classes.sum(axis=1, keepdims=True))

@@ -87,3 +87,8 @@ def test_mistakes_in_a_process(rule, message):
     text = f"discretization; z = {rule}; x = choices(0, 1); end; bellman(discount=0); maximize x*z; end;"
     with pytest.raises(mdlc.ModelFileError, match=message):
         mdlc.loads(text).solve()
+
+
+def test_permanent_types_of_unequal_size_get_equal_shares():
+    transition = np.array([[0.9, 0.1, 0], [0.3, 0.7, 0], [0, 0, 1]])
+    assert_allclose(long_run(transition), [0.375, 0.125, 0.5])

@@ -12,7 +12,7 @@ import scipy.sparse.linalg
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import SolutionError, collected, listing, warn
-from mdlc.numerics.verifier import STALLED, TOLERANCE, is_noise, probes, relative_errors, spill
+from mdlc.numerics.verifier import EXACT, STALLED, TOLERANCE, is_noise, probes, relative_errors, spill
 from mdlc.solvers.paths.boundary import Boundary
 from mdlc.solvers.paths.marching import marched
 from mdlc.solvers.paths.stacked import StackedSystem
@@ -99,8 +99,10 @@ def _verified(system: StackedSystem, outcome: _Outcome) -> _Outcome:
     levels = outcome.levels.copy()
     errors = system.errors(outcome.levels)
     path = levels[: system.count, system.boundary.window]
-    for _ in range(_FINAL_STEPS):
-        if not TOLERANCE < errors.max() < np.inf:
+    # A shock that is tiny beside a stock leaves the first guess within the tolerance, so that must be exact.
+    is_guess = np.array_equal(levels, system.boundary.levels)
+    for count in range(_FINAL_STEPS):
+        if not (EXACT if is_guess and not count else TOLERANCE) < errors.max() < np.inf:
             break
         jacobian, heights = system.linearize(levels)
         if not np.isfinite(jacobian.data).all():

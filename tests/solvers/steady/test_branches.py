@@ -22,7 +22,7 @@ def test_a_negative_base_is_kept_only_if_the_start_is_that_root(start, found):
 
 
 def test_a_negative_base_without_an_alternative_is_named():
-    with pytest.warns(mdlc.MdlcWarning, match="base of this power is negative"):
+    with pytest.warns(mdlc.ModelWarning, match="base of this power is negative"):
         mdlc.loads("var c lam; model; lam = (c - 2)^(-2); c = 1; end;").solve()
 
 
@@ -30,5 +30,5 @@ def test_a_negative_base_without_an_alternative_is_named():
 def test_a_unit_root_keeps_the_assets_that_the_file_gives(income):
     text = f"""var c a y; model; c^(-2) = c(+1)^(-2); a = a(-1)/0.96 + y - c; y = {income}; end;
         initval; a = {2 * income}; end;"""
-    with pytest.warns(mdlc.MdlcWarning, match="not unique"):
+    with pytest.warns(mdlc.ModelWarning, match="not unique"):
         assert mdlc.loads(text).solve().steady_state["a"] == approx(2 * income)

@@ -113,3 +113,18 @@ def test_a_wrong_closed_form_with_small_residuals_is_refused(equations, closed_f
 def test_a_drift_is_seen_beside_a_large_start(drift, start):
     with pytest.raises(mdlc.SolutionError, match="drifts"):
         mdlc.loads(f"var x; model; x = x(-1) + {drift}; end; initval; x = {start}; end;").solve()
+
+
+def test_a_shock_that_is_tiny_beside_a_stock_still_moves_the_path():
+    text = """var w f; varexo e; model; w = 0.9*w(-1) + 1e12 + e; f = w - w(-1); end;
+        shocks; var e; periods 1; values 100; end;"""
+    assert mdlc.loads(text).transition(periods=3)["f"] == approx([100, -10, -9], rel=1e-3)
+
+
+def test_a_reward_that_its_constant_swamps_is_refused():
+    text = """var a c; varexo e;
+        discretization; a = linear_grid(min=0, max=4500, n=60);
+        e = markov_chain(values=[90, 360], transition=[[0.7, 0.3], [0.1, 0.9]]); end;
+        bellman(discount=0.95); maximize (c^(-4) - 1)/(-4); c = e + 1.02*a(-1) - a; a >= 0; c > 0; end;"""
+    with pytest.raises(mdlc.SolutionError, match="constant part"):
+        mdlc.loads(text).solve()
