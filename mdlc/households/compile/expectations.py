@@ -11,7 +11,7 @@ from mdlc.symbolic import expressions as ex
 from mdlc.syntax.tree import Apply, Expr, Number, Variable
 
 Pair = tuple[list[Expr], list[Expr]]  # the factors known today, and tomorrow's
-_MOST_TERMS = 200
+_MOST_TERMS = 200  # multiplying out sums can give exponentially many
 
 
 def table_name(index: int) -> str:
@@ -27,6 +27,7 @@ class Expectations:
         self._places: dict[str, int] = {}
 
         def dates(node: Expr) -> tuple[bool, bool]:
+            """Whether it is tomorrow's, and whether it is today's. The asset chosen today may count as either."""
             if not isinstance(node, Variable) or node.name not in own:
                 return False, False
             return node.shift == 1, node.shift != 1 and not (node.name in block.states and node.shift == 0)
@@ -37,16 +38,23 @@ class Expectations:
         return self._dates(expr)[0]
 
     def rewritten(self, expr: Expr) -> Expr:
+        """The expression with a table in place of each expectation."""
         if not self.is_future(expr):
             return expr
-        terms = [
-            [*known, *([self._table(ex.multiply(*future))] if future else [])] for known, future in self._split(expr)
-        ]
-        return ex.add(*(ex.multiply(*factors) for factors in terms))
+        terms = []
+        for known, future in self._split(expr):
+            factors = list(known)
+            if future:
+                factors.append(self._table(ex.multiply(*future)))
+            terms.append(ex.multiply(*factors))
+        return ex.add(*terms)
 
     def _table(self, term: Expr) -> Expr:
         place = self._places.setdefault(ex.fingerprint([term]), len(self._places))
-        self.terms[place : place + 1] = [term]
+        if place < len(self.terms):
+            self.terms[place] = term
+        else:
+            self.terms.append(term)
         return Variable(table_name(place), 0, term.at)
 
     def _split(self, node: Expr) -> list[Pair]:
@@ -78,12 +86,11 @@ class Expectations:
 
     def _function(self, node: Apply) -> list[Pair]:
         """Powers and logs of products, and exponentials of sums, come apart."""
-        inner, rest, one = self._split(node.args[0]), node.args[1:], Number(1.0, node.at)
-        if (
-            node.op in ("^", "inv", "sqrt", "log")
-            and len(inner) == 1
-            and not any(any(self._dates(arg)) for arg in rest)
-        ):
+        inner = self._split(node.args[0])
+        rest = node.args[1:]
+        rest_is_undated = not any(any(self._dates(arg)) for arg in rest)
+        if node.op in ("^", "inv", "sqrt", "log") and len(inner) == 1 and rest_is_undated:
+            one = Number(1.0, node.at)
             known, future = (Apply(node.op, (ex.multiply(*(part or [one])), *rest), node.at) for part in inner[0])
             return [([known], []), ([], [future])] if node.op == "log" else [([known], [future])]
         if node.op == "exp":

@@ -16,29 +16,34 @@ from mdlc.symbolic.elementary import COMPARISONS
 from mdlc.symbolic.expressions import Slot
 from mdlc.syntax.tree import Apply, Expr, Number, Parameter, Variable
 
+# Newton's method for the endogenous grid, as the generated code spells it. A step this short leaves rounding error.
+_ORIGIN_TOLERANCE = "1e-9"
+_ORIGIN_STEPS = 50
+
 _LAYOUT = """Column i of an array is one grid point. x holds the households' variables, s their shocks and lagged
 assets, w the expectations, and u whatever is the same at every point. The *_slopes functions work on whole arrays."""
 
 
 def generate(structure: Structure, block: HouseholdBlock) -> tuple[str, Description]:
+    """The text of the block's module, and what the solvers need to know of it."""
     with limits.deep_recursion():
         plan = make_plan(block)
         kernels = _Kernels(block, plan)
-        functions = [kernels.integrands(), *([kernels.endogenous_grid()] if plan.origin else [])]
-        functions += kernels.conditions() if plan.policy.guessed else [kernels.policies()]
+        functions = [kernels.integrands()]
+        if plan.origin:
+            functions.append(kernels.endogenous_grid())
+        if plan.policy.guessed:
+            functions += kernels.conditions()
+        else:
+            functions.append(kernels.policies())
         investors = structure.portfolio.investors if structure.portfolio else ()
-        observed = [total.value for total in block.sums] + [
-            i.marginal_value for i in investors if i.dimension == block.name
-        ]
+        observed = [total.value for total in block.sums]
+        observed += [investor.marginal_value for investor in investors if investor.dimension == block.name]
         integrands, indicators = _with_indicator_tables(observed, block)
         bounds = [side or Number(0.0, eq.at) for eq in block.equations if eq.bounds for side in eq.bounds[1:3]]
+        differentiated = {"equation": plan.equations, "term": plan.terms, "bound": bounds, "integrand": integrands}
         slope_tables = {}
-        for name, exprs in {
-            "equation": plan.equations,
-            "term": plan.terms,
-            "bound": bounds,
-            "integrand": integrands,
-        }.items():
+        for name, exprs in differentiated.items():
             text, slope_tables[name] = _slopes(name, exprs)
             functions.append(text)
     description = Description(plan, tuple(kernels.constants.expressions), integrands, indicators, slope_tables)
@@ -58,7 +63,8 @@ def _summary(block: HouseholdBlock, plan: Plan) -> str:
                 ("by Newton's method", ordering.guessed),
             ]
             lines.append(f"{stage}: {'; '.join(f'{names(slots)} {how}' for how, slots in parts if slots)}.")
-    lines += [f"Afterwards: {names([step.slot for step in plan.passive])}."] * bool(plan.passive)
+    if plan.passive:
+        lines.append(f"Afterwards: {names([step.slot for step in plan.passive])}.")
     return "\n".join([*lines, "", _LAYOUT, ""])
 
 
@@ -79,7 +85,9 @@ def _with_indicator_tables(exprs: Sequence[Expr], block: HouseholdBlock) -> tupl
 
 
 def _slopes(name: str, exprs: Sequence[Expr]) -> tuple[str, SlopeTable]:
-    program, slots, parameters = Program(), ex.slots(*exprs), list(ex.parameters(*exprs))
+    program = Program()
+    slots = ex.slots(*exprs)
+    parameters = list(ex.parameters(*exprs))
     symbols = {program.input(f"v{i}"): slot for i, slot in enumerate(slots)}
     inputs = {f"v{i}": Input(f"v[{i}]", ex.show_slot(*slot)) for i, slot in enumerate(slots)}
     inputs |= {f"p{i}": Input(f"p[{i}]", parameter) for i, parameter in enumerate(parameters)}
@@ -90,18 +98,16 @@ def _slopes(name: str, exprs: Sequence[Expr]) -> tuple[str, SlopeTable]:
         return program.input(f"v{slots.index((node.name, node.shift))}")
 
     convert = program.converter(bind)
-    found = [
-        (row, symbols[s], slope)
-        for row, expr in enumerate(exprs)
-        for s, slope in program.gradient(convert(expr)).items()
-    ]
-    outputs = [
-        (f"out[{k}]", slope, f"{name} {row + 1}, {ex.show_slot(*slot)}") for k, (row, slot, slope) in enumerate(found)
-    ]
-    text = writer.function(
-        f"{name}_slopes(v, p, out)", f"The derivatives of each {name}.", writer.body(program, inputs, outputs)
-    )
-    return text, SlopeTable(tuple(slots), tuple(parameters), tuple((row, slot) for row, slot, _ in found))
+    entries: list[tuple[int, Slot]] = []
+    outputs = []
+    for row, expr in enumerate(exprs):
+        for symbol, slope in program.gradient(convert(expr)).items():
+            slot = symbols[symbol]
+            outputs.append((f"out[{len(entries)}]", slope, f"{name} {row + 1}, {ex.show_slot(*slot)}"))
+            entries.append((row, slot))
+    body = writer.body(program, inputs, outputs)
+    text = writer.function(f"{name}_slopes(v, p, out)", f"The derivatives of each {name}.", body)
+    return text, SlopeTable(tuple(slots), tuple(parameters), tuple(entries))
 
 
 class _Kernels:
@@ -113,10 +119,9 @@ class _Kernels:
         self.constants = Constants(lambda node: node.name in own)
 
     def _state(self, shock_date: int, asset_date: int) -> dict[Slot, str]:
-        dated = [(name, shock_date) for name in self.block.processes] + [
-            (name, asset_date) for name in self.block.states
-        ]
-        return {slot: f"s[{row}, i]" for row, slot in enumerate(dated)}
+        shocks = [(name, shock_date) for name in self.block.processes]
+        assets = [(name, asset_date) for name in self.block.states]
+        return {slot: f"s[{row}, i]" for row, slot in enumerate(shocks + assets)}
 
     def _row(self, name: str) -> str:
         return f"x[{self.block.variables.index(name)}, i]"
@@ -128,25 +133,27 @@ class _Kernels:
         return results + [(f"guard{k}", *guard) for k, guard in enumerate(guards)]
 
     def _valid(self, *finite: str) -> str:
-        return " and ".join(
-            [*(f"guard{k} >= 0.0" for k in range(len(self.plan.guards))), *(f"abs({x}) < inf" for x in finite)]
-            or ["True"]
-        )
+        """The test that no guard is negative, and that these values are finite."""
+        tests = [f"guard{k} >= 0.0" for k in range(len(self.plan.guards))]
+        tests += [f"abs({value}) < inf" for value in finite]
+        return " and ".join(tests) or "True"
 
     def integrands(self) -> str:
         kernel = Kernel(self.constants, self._state(1, 0) | {(name, 1): self._row(name) for name in self.plan.core})
         terms = [self.plan.terms[k] for k in self.plan.core_terms]
         outputs = [(f"out[{k}, i]", kernel.term(term), ex.show(term)) for k, term in enumerate(terms)]
         summary = "What households take expectations of, from tomorrow's policies."
-        return writer.function(
-            "integrands(x, s, u, out, start, stop)", summary, kernel.loop(outputs, lambda lines: lines)
-        )
+        lines = kernel.loop(outputs, lambda body: body)
+        return writer.function("integrands(x, s, u, out, start, stop)", summary, lines)
 
     def endogenous_grid(self) -> str:
-        ordering, lagged = self.plan.origin, (self.block.states[0], -1)
+        lagged = (self.block.states[0], -1)
+        ordering = self.plan.origin
         assert ordering is not None
         reads = self._state(0, 0) | {(table_name(term), 0): f"w[{k}, i]" for k, term in enumerate(self.plan.core_terms)}
-        kernel = Kernel(self.constants, reads | ({lagged: "origin[i]"} if ordering.guessed else {}), [lagged])
+        if ordering.guessed:
+            reads[lagged] = "origin[i]"
+        kernel = Kernel(self.constants, reads, [lagged])
         for step in ordering.steps:
             kernel.define(step.slot, step.value)
         check = ["        if not abs(origin[i]) < inf:", "            return i"]
@@ -158,13 +165,14 @@ class _Kernels:
             newton = [
                 "            step = residual/slope",
                 "            origin[i] -= step",
-                "            if abs(step) < 1e-9*(1.0 + abs(origin[i])):",
+                f"            if abs(step) < {_ORIGIN_TOLERANCE}*(1.0 + abs(origin[i])):",
                 "                break",
                 "        else:",
                 "            return i",
             ]
             outputs = [("residual", residual, ""), ("slope", slope, "")]
-            lines = kernel.loop(outputs, lambda body: ["        for _ in range(50):", *body, *newton], indent=3)
+            repeat = f"        for _ in range({_ORIGIN_STEPS}):"
+            lines = kernel.loop(outputs, lambda body: [repeat, *body, *newton], indent=3)
         summary = "The lagged asset from which each grid point is the best choice."
         return writer.function("endogenous_grid(origin, s, w, u, start, stop)", summary, [*lines, "    return -1"])
 
@@ -175,9 +183,8 @@ class _Kernels:
         values = [self._row(step.slot[0]) for step in self.plan.policy.steps]
         check = [f"        if not ({self._valid(*values)}):", "            return i"]
         lines = kernel.loop(self._results(kernel), lambda body: body + check)
-        return writer.function(
-            "policies(x, s, u, start, stop)", "The other variables, given the asset.", [*lines, "    return -1"]
-        )
+        summary = "The other variables, given the asset."
+        return writer.function("policies(x, s, u, start, stop)", summary, [*lines, "    return -1"])
 
     def conditions(self) -> list[str]:
         """What `node_solver.py` calls, and the constants that it reads."""
@@ -185,13 +192,13 @@ class _Kernels:
         guessed = plan.policy.guessed
         tables: list[Slot] = [] if plan.origin else [(table_name(term), 0) for term in plan.core_terms]
         reads = self._state(0, -1) | {(name, 0): self._row(name) for name in states}
-        reads |= {slot: f"z[{j}]" for j, slot in enumerate(guessed)} | {
-            slot: f"w[{k}, 0]" for k, slot in enumerate(tables)
-        }
+        reads |= {slot: f"z[{j}]" for j, slot in enumerate(guessed)}
+        reads |= {slot: f"w[{k}, 0]" for k, slot in enumerate(tables)}
         kernel = Kernel(self.constants, reads, [*guessed, *tables])
         for step in plan.policy.steps:
             kernel.define(step.slot, step.value)
-        program, zero = kernel.program, kernel.program.constant(0.0)
+        program = kernel.program
+        zero = program.constant(0.0)
         outputs = self._results(kernel)
         for j, row in enumerate(plan.policy.checks):
             residual = kernel.term(plan.equations[row])
@@ -200,13 +207,11 @@ class _Kernels:
             outputs += [(f"f[{j}, 0]", residual, f"equation {row + 1}"), (f"f[{j}, 1]", size, "the size of its terms")]
             for column, slot in enumerate(guessed):
                 parts = [gradient.get(kernel.terms[slot], zero)]
-                for k, table in enumerate(tables if column < len(states) else ()):
-                    kernel.inputs[f"w{k}_{column}"] = Input(
-                        f"w[{k}, {column + 1}]", f"slope of {table[0]} in {slot[0]}"
-                    )
-                    parts.append(
-                        gradient.get(kernel.terms[table], zero) * program.input(f"w{k}_{column}", active=False)
-                    )
+                if column < len(states):  # an asset also acts through the tables, which are read at its value
+                    for k, table in enumerate(tables):
+                        name = f"w{k}_{column}"
+                        kernel.inputs[name] = Input(f"w[{k}, {column + 1}]", f"slope of {table[0]} in {slot[0]}")
+                        parts.append(gradient.get(kernel.terms[table], zero) * program.input(name, active=False))
                 outputs.append((f"f[{j}, {column + 2}]", program.sum(parts), f"its derivative in {slot[0]}"))
         lines = [*kernel.body(outputs, 1), f"    return {self._valid(*(f'f[{j}, 0]' for j in range(len(guessed))))}"]
         sizes = [

@@ -57,6 +57,7 @@ def _holder_of(slot: Slot) -> Callable[[Expr], bool]:
 
 
 def is_linear(residual: Expr, slot: Slot) -> bool:
+    """Whether the variable enters only as slope * variable + intercept."""
     holds = _holder_of(slot)
     return isinstance(_affine(residual, holds).core, Variable)
 
@@ -65,20 +66,22 @@ def _affine(node: Expr, holds: Callable[[Expr], bool]) -> _Affine:
     """The core is None if the unknown enters through two different expressions."""
     if not isinstance(node, Apply) or node.op not in ("+", "neg", "*"):
         return _Affine(node, None, None)
-    inside, outside = [arg for arg in node.args if holds(arg)], [arg for arg in node.args if not holds(arg)]
-    parts, one = [_affine(arg, holds) for arg in inside], Number(1.0, node.at)
+    inside = [arg for arg in node.args if holds(arg)]
+    outside = [arg for arg in node.args if not holds(arg)]
+    parts = [_affine(arg, holds) for arg in inside]
     cores = {part.core and ex.fingerprint([part.core]) for part in parts}
     if len(cores) != 1 or None in cores or (node.op == "*" and len(inside) > 1):
         return _Affine(None, None, None)
     core, slope, intercept = parts[0]
     if node.op == "+":
         intercepts = outside + [part.intercept for part in parts if part.intercept]
-        slope = slope if len(parts) == 1 else ex.add(*(part.slope or one for part in parts))
+        if len(parts) > 1:
+            one = Number(1.0, node.at)
+            slope = ex.add(*(part.slope or one for part in parts))
         return _Affine(core, slope, ex.add(*intercepts) if intercepts else None)
     factors = outside if node.op == "*" else [Number(-1.0, node.at)]
-    return _Affine(
-        core, ex.multiply(*factors, *([slope] if slope else [])), intercept and ex.multiply(*factors, intercept)
-    )
+    slope = ex.multiply(*factors, slope) if slope else ex.multiply(*factors)
+    return _Affine(core, slope, ex.multiply(*factors, intercept) if intercept else None)
 
 
 def _undo(node: Apply, value: Expr, holds: list[bool]) -> tuple[Expr, Expr] | None:
@@ -107,9 +110,8 @@ def in_sequence(
         left = [slot for slot in unknowns if slot not in guessed and all(step.slot != slot for step in steps)]
         if not left:
             return Ordering(tuple(guessed), tuple(steps), tuple(sorted(set(equations) - {step.row for step in steps})))
-        guessed.append(
-            max(left, key=lambda slot: len(_peeled(equations, set(unknowns) - {*guessed, slot}, linear_first)))
-        )
+        freed = [len(_peeled(equations, set(unknowns) - {*guessed, slot}, linear_first)) for slot in left]
+        guessed.append(left[freed.index(max(freed))])
 
 
 def _peeled(equations: Mapping[int, Expr], unknown: set[Slot], linear_first: bool) -> list[Inverted]:
@@ -118,11 +120,13 @@ def _peeled(equations: Mapping[int, Expr], unknown: set[Slot], linear_first: boo
     while True:
         ready = [(row, (slots & unknown).pop()) for row, slots in mentions.items() if len(slots & unknown) == 1]
         ready.sort(key=lambda pair: is_linear(equations[pair[0]], pair[1]) != linear_first)
-        values = (Inverted(slot, value, row) for row, slot in ready if (value := solve_for(equations[row], slot)))
-        if (step := next(values, None)) is None:
+        for row, slot in ready:
+            if value := solve_for(equations[row], slot):
+                steps.append(Inverted(slot, value, row))
+                unknown = unknown - {slot}
+                break
+        else:
             return steps
-        steps.append(step)
-        unknown = unknown - {step.slot}
 
 
 def needed_for(steps: Sequence[Inverted], wanted: set[Slot]) -> tuple[Inverted, ...]:

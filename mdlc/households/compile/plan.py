@@ -43,16 +43,17 @@ class Plan:
 
 
 def make_plan(block: HouseholdBlock) -> Plan:
+    """Pair equations with variables, set the passive ones aside, and order the rest for the fastest method."""
     expectations = Expectations(block)
     equations = [expectations.rewritten(equation.residual) for equation in block.equations]
     looks_ahead = [expectations.is_future(equation.residual) for equation in block.equations]
     rows, owner = _pair_equations(block, looks_ahead)
     core = _core(block, owner)
-    passive = in_sequence(
-        {owner[n]: equations[owner[n]] for n in block.variables if n not in core}, _today(block.variables, core)
-    )
-    if passive.guessed:
-        core, passive = block.variables, Ordering((), (), ())
+    passive_rows = [owner[name] for name in block.variables if name not in core]
+    passive = in_sequence({row: equations[row] for row in passive_rows}, _today(block.variables, core))
+    if passive.guessed:  # passive variables must have a closed form
+        core = block.variables
+        passive = Ordering((), (), ())
     core_rows = sorted(owner[name] for name in core)
     guards = _guards([equations[row] for row in core_rows], core)
     guards += _even_powers([equations[row] for row in core_rows], _today(core, block.states), block.states)
@@ -112,13 +113,15 @@ def _pair_equations(block: HouseholdBlock, looks_ahead: list[bool]) -> tuple[dic
 
 
 def _core(block: HouseholdBlock, owner: dict[str, int]) -> tuple[str, ...]:
+    """The assets, the bounded variables, and all that their equations depend on."""
     names = block.variables
-    needs = [
-        [j for j, other in enumerate(names) if other in ex.names(block.equations[owner[name]].residual)]
-        for name in names
-    ]
+    needs = []
+    for name in names:
+        read = ex.names(block.equations[owner[name]].residual)
+        needs.append([j for j, other in enumerate(names) if other in read])
     bounded = [equation.bounds.name for equation in block.equations if equation.bounds]
-    return tuple(names[j] for j in sorted(reachable([names.index(name) for name in (*block.states, *bounded)], needs)))
+    chosen = [names.index(name) for name in (*block.states, *bounded)]
+    return tuple(names[j] for j in sorted(reachable(chosen, needs)))
 
 
 def _endogenous_grid(
@@ -188,12 +191,19 @@ def _even_powers(equations: list[Expr], statics: list[Slot], states: tuple[str, 
 
 
 def _with_ramps(residual: Expr, core: tuple[str, ...]) -> Expr:
+    """Each comparison on a choice becomes min(max(gap/KINK_WIDTH + 1/2, 0), 1)."""
+
     def combine(node: Apply, args: list[Expr]) -> Expr:
         node = node._replace(args=tuple(args))
         if node.op not in ("<", "<=", ">", ">=", "sign") or not _is_choice(node, core):
             return node
         zero, half, one, steep = (Number(value, node.at) for value in (0.0, 0.5, 1.0, 1 / KINK_WIDTH))
-        gap = args[0] if node.op == "sign" else ex.subtract(*(args if node.op[0] == ">" else args[::-1]))
+        if node.op == "sign":
+            gap = args[0]
+        elif node.op in (">", ">="):
+            gap = ex.subtract(args[0], args[1])
+        else:
+            gap = ex.subtract(args[1], args[0])
         ramp = ex.apply("min", ex.apply("max", ex.add(ex.multiply(gap, steep), half), zero), one)
         return ex.subtract(ex.add(ramp, ramp), one) if node.op == "sign" else ramp
 
@@ -219,6 +229,7 @@ def _curvature(index: int, term: Expr, equations: dict[int, Expr], core: tuple[s
     interpolated as they are, as is usual, so that results agree with other programs' on the same grids.
     """
     roots = [term, *(residual for residual in equations.values() if table_name(index) in ex.names(residual))]
-    return next(
-        (exponent for base, exponent in _powers(*roots) if isinstance(base, Variable) and base.name in core), None
-    )
+    for base, exponent in _powers(*roots):
+        if isinstance(base, Variable) and base.name in core:
+            return exponent
+    return None
