@@ -15,14 +15,17 @@ from mdlc.symbolic import expressions as ex
 NOTICEABLE, _DIVERGING = 1e-6, 0.05
 _DOMINANT = 0.01  # a share of a mean
 _ON_EDGE = 1e-7  # a bound this near to the end of a grid is at it
+_FOLDED = 1e-6  # a relative fall in the endogenous grid that is more than the error of its solution
 
 
 def held_back(stationary: Stationary, bindings: Bindings, policies: Array, mass: Array) -> Array:
     """The mass that an end of a grid stops, and not a bound of the model's: for the bottom and the top, by asset."""
-    block, shares = stationary.block, np.zeros((2, len(stationary.space.grids)))
+    block = stationary.block
+    shares = np.zeros((2, len(stationary.space.grids)))
     evaluate = (bindings | block.state(stationary.space, 0, -1)).evaluator()
     for asset, (name, grid) in enumerate(zip(block.source.states, stationary.space.grids)):
-        bounds, choices = block.bounds.get(name), policies[stationary.backward.asset_rows[asset]]
+        bounds = block.bounds.get(name)
+        choices = policies[stationary.backward.asset_rows[asset]]
         lower = evaluate(bounds.lower) if bounds and bounds.lower else -np.inf
         upper = evaluate(bounds.upper) if bounds and bounds.upper else np.inf
         shares[0, asset] = mass @ ((choices <= grid[0]) & (lower < grid[0] - _ON_EDGE * (1 + abs(grid[0]))))
@@ -31,14 +34,15 @@ def held_back(stationary: Stationary, bindings: Bindings, policies: Array, mass:
 
 
 def is_diverging(stationary: Stationary) -> bool:
-    return held_back(stationary, stationary.bindings, stationary.policies, stationary.mass)[1].max() > _DIVERGING
+    """Whether so many are at the top of a grid that wealth would grow without it."""
+    _, tops = held_back(stationary, stationary.bindings, stationary.policies, stationary.mass)
+    return tops.max() > _DIVERGING
 
 
 def require_sound(stationary: Stationary) -> None:
-    block, (bottoms, tops) = (
-        stationary.block,
-        held_back(stationary, stationary.bindings, stationary.policies, stationary.mass),
-    )
+    """Raise, or warn, if the grid binds, a result is unbounded, a condition is reversed or the problem not concave."""
+    block = stationary.block
+    bottoms, tops = held_back(stationary, stationary.bindings, stationary.policies, stationary.mass)
     for name, grid, top in zip(block.source.states, stationary.space.grids, tops):
         at = block.source.grids[name].at
         if top > _DIVERGING:
@@ -54,8 +58,14 @@ def require_sound(stationary: Stationary) -> None:
     require_bottom(stationary, bottoms)
     _require_bounded(stationary)
     _check_signs(stationary)
+    _require_concave(stationary)
+
+
+def _require_concave(stationary: Stationary) -> None:
+    """The endogenous grid must rise with the asset chosen."""
+    block = stationary.block
     origin = stationary.backward.origin.reshape(stationary.space.shape[0], -1)
-    if block.plan.origin and (np.diff(origin) < -1e-6 * (1 + np.abs(origin[:, 1:]))).any():
+    if block.plan.origin and (np.diff(origin) < -_FOLDED * (1 + np.abs(origin[:, 1:]))).any():
         hint = "A kink must make saving less attractive, as when borrowing costs more than saving earns."
         raise SolutionError(
             f"the problem of the {block.name} is not concave, so its first-order condition has several solutions",
@@ -65,16 +75,17 @@ def require_sound(stationary: Stationary) -> None:
 
 
 def undefined_sum(stationary: Stationary, total: Definition) -> SolutionError:
-    integrand = stationary.block.description.integrands[stationary.block.source.sums.index(total)]
-    values = at_points(
-        stationary.block, stationary.space, stationary.bindings, stationary.policies, stationary.lottery
-    ).evaluator()(integrand)
-    masses = stationary.mass * ~np.isfinite(values)
-    where = f", as for those at {stationary.backward.where(int(np.argmax(masses)))}" if masses.any() else ""
-    share = f"{100 * masses.sum():.2g}%" if masses.any() else "some"
+    """The error for a sum that is not finite, which says for whom its integrand is undefined."""
+    block = stationary.block
+    integrand = block.description.integrands[block.source.sums.index(total)]
+    bindings = at_points(block, stationary.space, stationary.bindings, stationary.policies, stationary.lottery)
+    masses = stationary.mass * ~np.isfinite(bindings.evaluator()(integrand))
+    share, where = "some", ""
+    if masses.any():
+        share = f"{100 * masses.sum():.2g}%"
+        where = f", as for those at {stationary.backward.where(int(np.argmax(masses)))}"
     return SolutionError(
-        f"{total.name} has no finite value: {ex.show(total.value)} is undefined for {share} of the "
-        f"{stationary.block.name}{where}",
+        f"{total.name} has no finite value: {ex.show(total.value)} is undefined for {share} of the {block.name}{where}",
         total.value.at,
         "Keep its argument away from zero, as in log(1 + a) or log(max(a, 0.01)).",
     )
@@ -86,11 +97,10 @@ def _require_bounded(stationary: Stationary) -> None:
     if not (stationary.mass * destitute).any():
         return
     passive = block.rows(tuple(step.slot[0] for step in block.plan.passive))
-    totals = integrands(block, stationary.space, stationary.bindings, stationary.policies, stationary.lottery)[
-        : len(block.source.sums)
-    ]
+    totals = integrands(block, stationary.space, stationary.bindings, stationary.policies, stationary.lottery)
     named = [(block.source.variables[row], stationary.policies[row]) for row in passive]
-    for name, values in [*named, *zip((total.name for total in block.source.sums), totals)]:
+    named += [(total.name, values) for total, values in zip(block.source.sums, totals)]
+    for name, values in named:
         typical = weighted(np.abs(values), stationary.mass * ~destitute)
         if not weighted(np.abs(values), stationary.mass * destitute) <= _DOMINANT * typical:
             where = stationary.backward.where(int(np.argmax(stationary.mass * destitute)))
@@ -134,17 +144,13 @@ def _check_signs(stationary: Stationary) -> None:
     block, plan = stationary.block, stationary.block.plan
     tables = stationary.backward.expected(stationary.policies, list(plan.core_terms))
     averages = {(table_name(k), 0): stationary.lottery.average(table) for k, table in zip(plan.core_terms, tables)}
-    evaluate = (
-        stationary.bindings | block.state(stationary.space, 0, -1) | block.dated(stationary.policies, 0) | averages
-    ).evaluator()
+    today = block.state(stationary.space, 0, -1) | block.dated(stationary.policies, 0)
+    evaluate = (stationary.bindings | today | averages).evaluator()
     for name, bounds in block.bounds.items():
-        values, residual = (
-            stationary.policies[block.source.variables.index(name)],
-            evaluate(plan.equations[plan.rows[name]]),
-        )
+        values = stationary.policies[block.source.variables.index(name)]
+        residual = evaluate(plan.equations[plan.rows[name]])
         for limit, sign in ((bounds.lower, 1), (bounds.upper, -1)):
-            signs = sign * np.sign(residual[values == evaluate(limit)]) if limit else np.zeros(0)
-            if limit and np.nansum(signs) < 0:
+            if limit and sign * np.nansum(np.sign(residual[values == evaluate(limit)])) < 0:
                 raise ModelFileError(
                     f"this condition has the wrong sign where {name} = {ex.show(limit)}",
                     bounds.at,

@@ -1,4 +1,11 @@
-"""How the households' sums respond to paths of prices, to first order."""
+"""How the households' sums respond to paths of prices, to first order.
+
+`jacobians` is the fake-news algorithm of Auclert, Bardóczy, Rognlie and Straub (2021). `respond` gives the response
+to one path without any Jacobian. Both rest on the exact derivative of the backward step, from `linearization.py`.
+
+Below, T is the horizon and N the number of grid points. A push is a change in the distribution at the end of a
+period: after the assets are chosen, and before the next shock is drawn.
+"""
 
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
@@ -30,6 +37,14 @@ class Surprise(NamedTuple):
     integrands: Array
 
 
+class _Effects(NamedTuple):
+    """What a path of the inputs does at each date, to households who enter it with the stationary distribution."""
+
+    totals: Array  # (dates, sums): the change in each sum
+    pushes: Array  # (dates, N)
+    tables: Array  # (terms, N): the change in the households' expectations at date 0
+
+
 class LinearHouseholds:
     """The linearised households. Paths start at date 0, before which everything is at its steady state."""
 
@@ -37,61 +52,112 @@ class LinearHouseholds:
         self.stationary, self.block, self.space = stationary, stationary.block, stationary.space
         self.linear: Linearization = linearize(stationary)
         self.count = len(self.block.source.sums)
-        self.aggregates = tuple(dict.fromkeys(name for name, _ in self.linear.inputs[:-1]))
-        self._jacobians: dict[tuple[int, str, int], Array] = {}
+        self.aggregates = tuple(dict.fromkeys(name for name, _ in self.linear.inputs[:-1]))  # all but the transfer
+        self._jacobians: dict[tuple[int, str, int], Array] = {}  # by sum, aggregate and horizon
 
     @classmethod
     def of(cls, stationary: Stationary) -> "LinearHouseholds":
         """Households that have not changed keep their Jacobians."""
-        if "responder" not in stationary.shared:
-            stationary.shared["responder"] = cls(stationary)
-        return stationary.shared["responder"]
+        linearized = stationary.derived.linearized
+        if not isinstance(linearized, cls):
+            linearized = stationary.derived.linearized = cls(stationary)
+        return linearized
+
+    def jacobians(self, sums: Sequence[int], aggregates: Sequence[str], horizon: int) -> dict[tuple[int, str], Array]:
+        """J[t, s], the derivative of each sum at t in each aggregate at s, by the fake-news algorithm.
+
+        1. dY[s], dD[s]: the change in the sum and the push, on news of a change s periods ahead.  (T,), (T, N)
+        2. E[t]: the sum's integrand, as expected t + 1 periods after each choice.                 (T - 1, N)
+        3. F[0, s] = dY[s], and F[t, s] = E[t - 1] @ dD[s]: the fake-news matrix.                  (T, T)
+        4. J[t, s] = F[t, s] + J[t - 1, s - 1].                                                    (T, T)
+
+        If households face a lag of the aggregate, s starts at -lag, and those columns are dropped at the end.
+        """
+        missing = [name for name in aggregates if any((total, name, horizon) not in self._jacobians for total in sums)]
+        if missing and sums:
+            expectations = self._expectation_vectors(sums, horizon)  # step 2 comes first: all aggregates share it
+
+            def fill(start: int, stop: int) -> None:
+                for name in missing[start:stop]:
+                    news = self._news(name, sums, horizon)  # step 1
+                    for k, total in enumerate(sums):
+                        fake_news = _fake_news_matrix(news.totals[:, k], news.pushes, expectations[k])  # step 3
+                        jacobian = _accumulated(fake_news)  # step 4
+                        self._jacobians[total, name, horizon] = jacobian[:, self._lag(name) :]
+
+            with one_blas_thread() if len(missing) >= cores() else nullcontext():
+                in_parallel(fill, len(missing), np.inf)
+        return {(total, name): self._jacobians[total, name, horizon] for total in sums for name in aggregates}
+
+    def _news(self, name: str, sums: Sequence[int], horizon: int) -> _Effects:
+        """Step 1: one backward pass from a unit change at date T - 1. Date T - 1 - s has dY[s] and dD[s]."""
+        change = np.zeros(horizon)
+        change[-1] = 1.0
+        return self._backward(self._by_slot({name: change}, horizon + self._lag(name)), sums)
+
+    def _expectation_vectors(self, sums: Sequence[int], horizon: int) -> Array:
+        """Step 2: E[0] = P @ y and E[t] = P @ L @ E[t - 1], by sum, t and grid point.
+
+        y is the integrand, P the transition of the shock, and L the lottery over the assets chosen.
+        """
+        lottery, transition = self.stationary.lottery, self.space.chain.transition
+        vectors = np.empty((len(sums), horizon - 1, self.space.size))
+        scratch = np.empty(self.space.size)
+        for total, out in zip(sums, vectors):
+            self.block.kernels.expected_paths(
+                self.outcomes[total], lottery.corners, lottery.weights, transition, scratch, out
+            )
+        return vectors
+
+    def _lag(self, name: str) -> int:
+        """The longest lag with which households face the aggregate."""
+        return -min(0, *(shift or 0 for aggregate, shift in self.linear.inputs if aggregate == name))
 
     @cached_property
     def outcomes(self) -> Array:
         """Each sum's integrand, less its mean, so that expectations decay. As mass is conserved, no result changes."""
         stationary = self.stationary
-        values = integrands(self.block, self.space, stationary.bindings, stationary.complete, stationary.lottery)[
-            : self.count
-        ]
+        values = integrands(self.block, self.space, stationary.bindings, stationary.complete, stationary.lottery)
+        values = values[: self.count]
         return np.nan_to_num(values - weighted(values, stationary.mass)[:, None], posinf=0.0, neginf=0.0)
 
     @cached_property
     def _carried(self) -> Linear:
         """What the backward recursion needs: the terms, then the assets."""
-        linear, rows = self.linear, self.stationary.backward.asset_rows
-        return Linear(
-            *(
-                np.concatenate([terms, policies[rows]])
-                for terms, policies in zip(vars(linear.terms).values(), vars(linear.policies).values())
-            )
-        )
+        terms, policies = self.linear.terms, self.linear.policies
+        assets = self.stationary.backward.asset_rows
+        through = np.concatenate([terms.through, policies.through[assets]])
+        direct = np.concatenate([terms.direct, policies.direct[assets]])
+        return Linear(through, direct)
 
     @cached_property
     def _onto_sums(self) -> tuple[Array, Array]:
-        """The derivatives of each sum in the tables and in the inputs, with the distribution held still."""
-        stationary, through = self.stationary, self.linear.integrands.through[: self.count]
-        places = stationary.lottery.corners.ravel()
-        onto = [
-            [np.bincount(places, (slopes * stationary.mass).ravel(), self.space.size) for slopes in total]
-            for total in through
-        ]
-        return np.reshape(onto, (*through.shape[:2], self.space.size)), self.linear.integrands.direct[
-            : self.count
-        ] @ stationary.mass
+        """Each sum's derivatives at a fixed distribution: in the tables, (sums, terms, N), and in the inputs."""
+        mass = self.stationary.mass
+        places = self.stationary.lottery.corners.ravel()
+        through = self.linear.integrands.through[: self.count]
+        in_tables = np.empty((*through.shape[:2], self.space.size))
+        for total, term in np.ndindex(through.shape[:2]):
+            in_tables[total, term] = np.bincount(places, (through[total, term] * mass).ravel(), self.space.size)
+        in_inputs = self.linear.integrands.direct[: self.count] @ mass
+        return in_tables, in_inputs
 
-    def _backward(self, path: Array, sums: Sequence[int]) -> tuple[Array, Array, Array]:
-        """By date, the push to the distribution and the direct change in the sums; and the tables of date 0."""
-        carried, (onto, direct), size = self._carried, self._onto_sums, self.space.size
-        results, tables = np.zeros((len(carried.direct), size)), np.zeros((carried.through.shape[1], size))
-        pushes, totals = np.zeros((len(path), size)), path @ direct[list(sums)].T
+    def _backward(self, path: Array, sums: Sequence[int]) -> _Effects:
+        """The linearised backward steps along a path, which is by date and input, from its end to date 0."""
+        carried = self._carried
+        in_tables, in_inputs = self._onto_sums
+        results = np.zeros((len(carried.direct), self.space.size))
+        tables = np.zeros((carried.through.shape[1], self.space.size))
+        pushes = np.zeros((len(path), self.space.size))
+        totals = path @ in_inputs[list(sums)].T
         self.block.kernels.linear_backward(
-            carried.through, carried.direct, np.ascontiguousarray(path), self.stationary.lottery.corners, self.linear.moves,
-            self.space.chain.transition, onto[list(sums)], results, tables, pushes, totals,
+            carried.through, carried.direct, np.ascontiguousarray(path), self.stationary.lottery.corners,
+            self.linear.moves, self.space.chain.transition, in_tables[list(sums)], results, tables, pushes, totals,
         )  # fmt: skip
-        return pushes, totals, tables
+        return _Effects(totals, pushes, tables)
 
     def _by_slot(self, paths: Paths, periods: int) -> Array:
+        """The paths by date and input, where r(-1), r and r(+1) are three inputs."""
         path = np.zeros((periods, len(self.linear.inputs)))
         for j, (name, shift) in enumerate(self.linear.inputs):
             if name in paths:
@@ -105,30 +171,34 @@ class LinearHouseholds:
         return periods - min(0, *(shift or 0 for _, shift in self.linear.inputs))
 
     def respond(self, paths: Paths, periods: int, surprise: Surprise | None = None) -> Array:
-        """The path of every sum, by one pass backward and one forward."""
+        """The path of every sum, (sums, periods), by one pass backward and one forward."""
+        lottery, size = self.stationary.lottery, self.space.size
         path = self._by_slot(paths, self._padded(periods))
-        pushes, totals, _ = self._backward(path, range(self.count))
+        totals, pushes, _ = self._backward(path, range(self.count))
         if surprise is not None:
             assets = np.einsum("qjn,j->qn", surprise.policies[self.stationary.backward.asset_rows], path[0])
             moved = np.einsum("acn,an->cn", self.linear.moves, assets)
-            pushes[0] += np.bincount(self.stationary.lottery.corners.ravel(), moved.ravel(), self.space.size)
+            pushes[0] += np.bincount(lottery.corners.ravel(), moved.ravel(), size)
             totals[0] += surprise.integrands[: self.count] @ self.stationary.mass @ path[0]
-        lottery = self.stationary.lottery
-        self.block.kernels.linear_forward(
-            pushes, lottery.corners, lottery.weights, self.space.backward, np.empty(self.space.size)
-        )
+        # In place, each push becomes the change in the next date's distribution.
+        self.block.kernels.linear_forward(pushes, lottery.corners, lottery.weights, self.space.backward, np.empty(size))
         totals[1:] += pushes[:-1] @ self.outcomes.T
         return totals[:periods].T
 
     def on_impact(self, paths: Paths, periods: int, surprise: Surprise | None = None) -> Impact:
+        """How each household responds at date 0, when it learns of the paths."""
         path = self._by_slot(paths, self._padded(periods))
-        tables, corners = self._backward(path, ())[2], self.stationary.lottery.corners
-        changes = [part.at(tables, corners, path[0]) for part in (self.linear.policies, self.linear.integrands)]
-        for change, extra in zip(changes, surprise or ()):
-            change += np.einsum("qjn,j->qn", extra, path[0])
-        return Impact(*changes)
+        tables = self._backward(path, ()).tables
+        corners = self.stationary.lottery.corners
+        in_policies = self.linear.policies.at(tables, corners, path[0])
+        in_integrands = self.linear.integrands.at(tables, corners, path[0])
+        if surprise is not None:
+            in_policies += np.einsum("qjn,j->qn", surprise.policies, path[0])
+            in_integrands += np.einsum("qjn,j->qn", surprise.integrands, path[0])
+        return Impact(in_policies, in_integrands)
 
     def first_inputs(self, paths: Paths) -> Array:
+        """The change in each input at date 0."""
         return self._by_slot(paths, 1)[0]
 
     @cached_property
@@ -146,54 +216,24 @@ class LinearHouseholds:
 
     def surprise(self, holdings: Mapping[str, Array]) -> Surprise | None:
         """Expected excess returns are zero to first order, so holdings matter at date 0 alone."""
-        carried = self.stationary.holding_slots(
-            {name: holdings[name] for name in self.unit_surprises if name in holdings}
-        )
-        parts = [
-            [part * carried[name, -1] for part in unit]
-            for name, unit in self.unit_surprises.items()
-            if name in holdings
-        ]
-        return Surprise(*map(sum, zip(*parts))) if parts else None  # type: ignore[arg-type]
-
-    def jacobians(self, sums: Sequence[int], aggregates: Sequence[str], horizon: int) -> dict[tuple[int, str], Array]:
-        """J[t, s], the derivative of each sum at t in each aggregate at s, by the fake-news algorithm."""
-        missing = [name for name in aggregates if any((total, name, horizon) not in self._jacobians for total in sums)]
-        if missing and sums:
-            expected = self._expected_outcomes(sums, horizon)
-
-            def fill(start: int, stop: int) -> None:
-                for name in missing[start:stop]:
-                    lag, pushes, totals = self._news(name, sums, horizon)
-                    for k, total in enumerate(sums):
-                        news = np.vstack([totals[:, k], expected[k] @ pushes.T])[:, ::-1]
-                        self._jacobians[total, name, horizon] = _accumulated(news)[:, lag:]
-
-            with one_blas_thread() if len(missing) >= cores() else nullcontext():
-                in_parallel(fill, len(missing), np.inf)
-        return {(total, name): self._jacobians[total, name, horizon] for total in sums for name in aggregates}
-
-    def _news(self, name: str, sums: Sequence[int], horizon: int) -> tuple[int, Array, Array]:
-        """The effects, at each earlier date, of a change in the aggregate whose last lag falls on the final date."""
-        lag = -min(0, *(shift or 0 for slot, shift in self.linear.inputs if slot == name))
-        blip = np.zeros(horizon)
-        blip[-1] = 1.0
-        return (lag, *self._backward(self._by_slot({name: blip}, horizon + lag), sums)[:2])
-
-    def _expected_outcomes(self, sums: Sequence[int], horizon: int) -> Array:
-        """Each integrand as expected 1, 2, ... periods after each choice."""
-        lottery, transition = self.stationary.lottery, self.space.chain.transition
-        paths, scratch = np.empty((len(sums), horizon - 1, self.space.size)), np.empty(self.space.size)
-        for total, out in zip(sums, paths):
-            self.block.kernels.expected_paths(
-                self.outcomes[total], lottery.corners, lottery.weights, transition, scratch, out
-            )
-        return paths
+        units = {name: unit for name, unit in self.unit_surprises.items() if name in holdings}
+        if not units:
+            return None
+        carried = self.stationary.holding_slots({name: holdings[name] for name in units})
+        in_policies = sum(unit.policies * carried[name, -1] for name, unit in units.items())
+        in_integrands = sum(unit.integrands * carried[name, -1] for name, unit in units.items())
+        return Surprise(np.asarray(in_policies), np.asarray(in_integrands))
 
 
-def _accumulated(news: Array) -> Array:
-    """J[t, s] = news[t, s] + J[t - 1, s - 1]."""
-    jacobian = news.copy()
+def _fake_news_matrix(totals: Array, pushes: Array, expectations: Array) -> Array:
+    """Step 3: the effect at t of news at date 0 of a change at s, which is withdrawn at date 1."""
+    by_date = np.vstack([totals, expectations @ pushes.T])
+    return by_date[:, ::-1]  # the later the date in the backward pass, the smaller is s
+
+
+def _accumulated(fake_news: Array) -> Array:
+    """Step 4: J[t, s] = F[t, s] + J[t - 1, s - 1], the sums along the diagonals."""
+    jacobian = fake_news.copy()
     for t in range(1, len(jacobian)):
         jacobian[t, 1:] += jacobian[t - 1, :-1]
     return jacobian

@@ -7,14 +7,15 @@ of the inputs.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mdlc.arrays import Array
+from mdlc.arrays import TINY, Array
 from mdlc.errors import SolutionError
 from mdlc.households.compile.description import indicator_name
 from mdlc.households.compile.expectations import table_name
+from mdlc.households.compile.inversion import is_linear
 from mdlc.households.problem.block import Bindings
 from mdlc.households.problem.stationary import Stationary, at_points, indicator_tables
 from mdlc.symbolic import expressions as ex
@@ -22,17 +23,26 @@ from mdlc.symbolic.expressions import Slot
 
 Entries = Sequence[tuple[int, Slot, Any]]
 TRANSFER: Slot = ("transfer", 0)
+_BOUND_RTOL, _BOUND_ATOL = 1e-7, 1e-9  # a choice this near a bound moves with it; one at a grid's end does not
+_NO_MASS = 1e-14  # at a point with less, an undefined derivative counts for nothing
+
+
+class Budget(NamedTuple):
+    """The row of the budget constraint, and the variable in it whose marginal utility households weigh."""
+
+    row: int
+    consumption: str
 
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """Some quantities at each grid point: `through` is by quantity, term, corner and point, `direct` by quantity,
-    input and point. Of a term, what counts is its expectation; an input is one of `Linearization.inputs`."""
+    """The derivatives of some quantities at each grid point, in the tables of expectations and in the inputs."""
 
-    through: Array
-    direct: Array
+    through: Array  # by quantity, term, corner and point
+    direct: Array  # by quantity, input and point
 
     def at(self, tables: Array, corners: Array, inputs: Array) -> Array:
+        """The change in each quantity, by grid point, given those in the tables and the inputs."""
         return np.einsum("qkcn,kcn->qn", self.through, tables[:, corners]) + np.einsum("qjn,j->qn", self.direct, inputs)
 
 
@@ -48,7 +58,7 @@ class Linearization:
 
 
 def dense(entries: Entries, rows: int, columns: Sequence[Slot], size: int) -> Array:
-    """By row, column and grid point."""
+    """The derivatives in these slots as an array, by row, column and grid point."""
     place = {slot: j for j, slot in enumerate(columns)}
     matrix = np.zeros((rows, len(columns), size))
     for row, slot, value in entries:
@@ -58,6 +68,10 @@ def dense(entries: Entries, rows: int, columns: Sequence[Slot], size: int) -> Ar
 
 
 def linearize(stationary: Stationary, holdings: Mapping[Slot, Any] | None = None) -> Linearization:
+    """Differentiate G(x, E, p) = 0 at each grid point: dx = -G_x^-1 (G_E dE + G_p dp).
+
+    x are the variables, E the tables at the corners of the point's lottery, and p the inputs.
+    """
     with np.errstate(all="ignore"):
         return _Linearizer(stationary, holdings or {}).result()
 
@@ -66,43 +80,37 @@ def expectation_bindings(stationary: Stationary) -> tuple[Bindings, Array, Array
     """All that the equations read; the tables; and the derivative of each point's expectations in them, by corner."""
     block, plan, lottery = stationary.block, stationary.block.plan, stationary.lottery
     tables = stationary.backward.expected(stationary.complete, list(range(len(plan.terms))))
-    values, shares = {}, np.repeat(lottery.weights[None], len(tables), axis=0)
+    values = {}
+    shares = np.repeat(lottery.weights[None], len(tables), axis=0)
     for k, table in enumerate(tables):
         curvature = stationary.backward.curvature(k)
         values[table_name(k), 0] = lottery.average(table ** (1 / curvature)) ** curvature
         if curvature != 1:
             shares[k] *= (values[table_name(k), 0] / table[lottery.corners]) ** (1 - 1 / curvature)
-    return (
-        stationary.bindings | block.state(stationary.space, 0, -1) | block.dated(stationary.complete, 0) | values,
-        tables,
-        shares,
-    )
+    bindings = stationary.bindings | block.state(stationary.space, 0, -1) | block.dated(stationary.complete, 0) | values
+    return bindings, tables, shares
 
 
-def budget_of(stationary: Stationary) -> tuple[int, str] | None:
-    """The row of the budget constraint, and the variable in it whose marginal utility households weigh."""
-    block, plan = stationary.block, stationary.block.plan
-    conditions = [set(ex.slots(plan.equations[plan.rows[name]])) for name in block.source.states]
+def budget_of(stationary: Stationary) -> Budget | None:
+    """The first equation, other than a condition, that has every asset at both dates and is linear in consumption."""
+    plan, states = stationary.block.plan, stationary.block.source.states
+    in_conditions = {slot for name in states for slot in ex.slots(plan.equations[plan.rows[name]])}
+    in_expectations = ex.names(*plan.terms)
     for row, residual in enumerate(plan.equations):
         slots = set(ex.slots(residual))
-        if row not in plan.rows.values() and all({(name, 0), (name, -1)} <= slots for name in block.source.states):
-            spent = [name for name in plan.core if (name, 0) in slots and name not in block.source.states]
-            spent.sort(
-                key=lambda name: (name not in ex.names(*plan.terms), not any((name, 0) in c for c in conditions))
-            )
-            if spent and block.is_linear(row, spent[0]):
-                return row, spent[0]
+        if row not in plan.rows.values() and all({(name, 0), (name, -1)} <= slots for name in states):
+            spent = [name for name in plan.core if (name, 0) in slots and name not in states]
+            spent.sort(key=lambda name: (name not in in_expectations, (name, 0) not in in_conditions))
+            if spent and is_linear(residual, (spent[0], 0)):
+                return Budget(row, spent[0])
     return None
 
 
 class _Linearizer:
     def __init__(self, stationary: Stationary, holdings: Mapping[Slot, Any]) -> None:
-        self.stationary, self.block, self.plan, self.size = (
-            stationary,
-            stationary.block,
-            stationary.block.plan,
-            stationary.space.size,
-        )
+        self.stationary = stationary
+        self.block, self.plan = stationary.block, stationary.block.plan
+        self.size = stationary.space.size
         self.inputs = (*(slot for slot in self.block.inputs if slot[1] is not None), TRANSFER)
         self.today: list[Slot] = [(name, 0) for name in self.block.source.variables]
         self.table_slots: list[Slot] = [(table_name(k), 0) for k in range(len(self.plan.terms))]
@@ -118,48 +126,38 @@ class _Linearizer:
         slopes[~np.isfinite(slopes)] = 0.0  # marginal utility at zero consumption stays infinite
         terms = _composed(slopes, policies)
         # An aggregate inside an expectation acts through that date's tables.
-        shifts = stationary.space.expectation(
-            np.nan_to_num(dense(entries, len(self.plan.terms), self.inputs, self.size), posinf=0, neginf=0)
-        )
+        by_input = np.nan_to_num(dense(entries, len(self.plan.terms), self.inputs, self.size), posinf=0, neginf=0)
+        shifts = stationary.space.expectation(by_input)
         if shifts.any():
-            policies = Linear(
-                policies.through,
-                policies.direct
-                + np.einsum("qkcn,kjcn->qjn", policies.through, shifts[:, :, stationary.lottery.corners]),
-            )
+            indirect = np.einsum("qkcn,kjcn->qjn", policies.through, shifts[:, :, stationary.lottery.corners])
+            policies = Linear(policies.through, policies.direct + indirect)
             terms = _composed(slopes, policies)
         moves = stationary.lottery.slopes * stationary.mass * ~self._at_kinks()[:, None]
         return Linearization(self.inputs, policies, terms, self._integrands(policies), np.ascontiguousarray(moves))
 
     def _at_kinks(self) -> Array:
-        stationary = self.stationary
-        return np.array(
-            [
-                np.isin(stationary.policies[row], kinks)
-                for row, kinks in zip(stationary.backward.asset_rows, stationary.space.kinks)
-            ]
-        )
+        """Who bunches at a kink, by asset and grid point."""
+        choices = self.stationary.policies[self.stationary.backward.asset_rows]
+        return np.array([np.isin(choice, kinks) for choice, kinks in zip(choices, self.stationary.space.kinks)])
 
     def _equations(self, bindings: Bindings, unknowns: list[Slot]) -> tuple[Array, Array, Array]:
         """The equations' derivatives in the unknowns, the expectations and the inputs."""
-        entries, count = list(self.block.slopes("equation", bindings | self.holdings)), len(self.plan.equations)
-        if self.budget:
-            entries += [
-                (row, TRANSFER, -value)
-                for row, slot, value in entries
-                if (row, slot) == (self.budget[0], (self.budget[1], 0))
-            ]
-        first, second, third = (
-            dense(entries, count, slots, self.size) for slots in (unknowns, self.table_slots, self.inputs)
-        )
-        return first, second, third
+        entries = self.block.slopes("equation", bindings | self.holdings)
+        if self.budget:  # a transfer enters the budget as consumption does, with the other sign
+            spending = self.budget.row, (self.budget.consumption, 0)
+            entries += [(row, TRANSFER, -value) for row, slot, value in entries if (row, slot) == spending]
+        count = len(self.plan.equations)
+        by_unknown = dense(entries, count, unknowns, self.size)
+        by_table = dense(entries, count, self.table_slots, self.size)
+        by_input = dense(entries, count, self.inputs, self.size)
+        return by_unknown, by_table, by_input
 
     def _policies(self) -> Linear:
         stationary, lottery = self.stationary, self.stationary.lottery
         bindings, tables, shares = expectation_bindings(stationary)
         by_variable, by_table, by_input = self._equations(bindings, self.today)
         by_corner = by_table[:, :, None] * shares
-        for k, table in enumerate(tables):
+        for k, table in enumerate(tables):  # the choice of an asset also moves the point at which a table is read
             curvature = stationary.backward.curvature(k)
             value = bindings.values[table_name(k), 0]
             slopes = curvature * value ** (1 - 1 / curvature) * lottery.gradient(table ** (1 / curvature))
@@ -169,11 +167,10 @@ class _Linearizer:
         if self.plan.origin:
             self._interpolate_origin(tables, by_variable, by_corner, by_input)
         self._impose_bounds(bindings, by_variable, by_corner, by_input)
-        count = len(self.today)
-        solved = self._solve(by_variable, np.concatenate([by_corner.reshape(count, -1, self.size), by_input], axis=1))
-        return Linear(
-            solved[:, : by_corner[0, ..., 0].size].reshape(by_corner.shape), solved[:, by_corner[0, ..., 0].size :]
-        )
+        flat = by_corner.reshape(len(self.today), -1, self.size)
+        solved = self._solve(by_variable, np.concatenate([flat, by_input], axis=1))
+        through, direct = np.split(solved, [flat.shape[1]], axis=1)
+        return Linear(through.reshape(by_corner.shape), direct)
 
     def _interpolate_origin(self, tables: Array, by_variable: Array, by_corner: Array, by_input: Array) -> None:
         """With an endogenous grid, the condition is that the origin, interpolated at the choice, is a(-1)."""
@@ -195,17 +192,26 @@ class _Linearizer:
         by_corner[row], by_input[row] = corners[: len(tables)], corners[len(tables) :].sum(axis=1)
 
     def _impose_bounds(self, bindings: Bindings, by_variable: Array, by_corner: Array, by_input: Array) -> None:
-        stationary, block, evaluate, at_kinks = self.stationary, self.block, bindings.evaluator(), self._at_kinks()
+        """Where a choice is at a bound or a kink, its condition is that it stays there. Changes the arrays."""
+        stationary, block = self.stationary, self.block
+        evaluate = bindings.evaluator()
+        at_kinks = self._at_kinks()
         slopes = dense(block.slopes("bound", bindings), 2 * len(block.bounds), self.inputs, self.size)
         for j, (name, row) in enumerate(self.plan.rows.items()):
             column = self.today.index((name, 0))
-            values, (lower, upper) = stationary.policies[column], stationary.backward.bounds[:, j]
-            held = (values <= lower) | (values >= upper) | (at_kinks[j] if j < len(at_kinks) else False)
+            values = stationary.policies[column]
+            lower, upper = stationary.backward.bounds[:, j]
+            held = (values <= lower) | (values >= upper)
+            if j < len(at_kinks):
+                held |= at_kinks[j]
             by_variable[row][:, held] = by_corner[row][..., held] = by_input[row][:, held] = 0.0
             by_variable[row, column, held] = 1.0
-            for side, limit in enumerate(block.bounds[name][1:3] if name in block.bounds else ()):
+            if name not in block.bounds:
+                continue
+            bounds = block.bounds[name]
+            for side, limit in enumerate((bounds.lower, bounds.upper)):
                 if limit:
-                    binds = held & np.isclose(values, evaluate(limit), rtol=1e-7, atol=1e-9)
+                    binds = held & np.isclose(values, evaluate(limit), rtol=_BOUND_RTOL, atol=_BOUND_ATOL)
                     by_input[row][:, binds] = -slopes[2 * list(block.bounds).index(name) + side][:, binds]
 
     def _solve(self, matrix: Array, targets: Array, still: Array | None = None) -> Array:
@@ -214,7 +220,8 @@ class _Linearizer:
         # A variable in which an equation is infinitely steep stays where it is, as consumption does at zero.
         points, rows = np.nonzero(np.isinf(matrix).any(axis=2))
         steep = np.isinf(matrix[points, rows])
-        matrix[points, rows], targets[points, rows] = np.eye(matrix.shape[2])[steep.argmax(axis=1)], 0.0
+        matrix[points, rows] = np.eye(matrix.shape[2])[steep.argmax(axis=1)]
+        targets[points, rows] = 0.0
         undefined = ~(np.isfinite(matrix).all(axis=(1, 2)) & np.isfinite(targets).all(axis=(1, 2)))
         still = _not_finite(self.stationary.backward.terms) if still is None else still
         if (undefined & ~still).any():
@@ -223,7 +230,7 @@ class _Linearizer:
                 f"the equations of the {self.block.name} have no finite derivative at {where}", self.block.source.at
             )
         matrix[undefined], targets[undefined] = np.eye(matrix.shape[1]), 0.0
-        heights = 1 / np.abs(matrix).max(axis=2, keepdims=True).clip(1e-300)
+        heights = 1 / np.abs(matrix).max(axis=2, keepdims=True).clip(TINY)
         try:
             solved = np.linalg.solve(matrix * heights, targets * heights)
         except np.linalg.LinAlgError:  # a variable at zero under a power, such as hours at a wage of zero
@@ -231,25 +238,19 @@ class _Linearizer:
         return np.ascontiguousarray(-solved.transpose(1, 2, 0))
 
     def _integrands(self, policies: Linear) -> Linear:
-        stationary, block = self.stationary, self.block
-        entries = block.slopes(
-            "integrand",
-            at_points(block, stationary.space, stationary.bindings, stationary.complete, stationary.lottery)
-            | self.holdings,
-        )
-        count, tables = (
-            len(block.description.integrands),
-            indicator_tables(block, stationary.space, stationary.bindings),
-        )
+        stationary, block, space = self.stationary, self.block, self.stationary.space
+        bindings = at_points(block, space, stationary.bindings, stationary.complete, stationary.lottery)
+        entries = block.slopes("integrand", bindings | self.holdings)
+        count = len(block.description.integrands)
         slopes = dense(entries, count, self.today, self.size)
+        tables = indicator_tables(block, space, stationary.bindings)
         by_indicator = dense(entries, count, [(indicator_name(k), 0) for k in range(len(tables))], self.size)
         for k, table in enumerate(tables.values()):
-            slopes[:, stationary.backward.asset_rows] += (
-                by_indicator[:, k, None] * stationary.lottery.gradient(table) * ~self._at_kinks()
-            )
+            by_asset = by_indicator[:, k, None] * stationary.lottery.gradient(table) * ~self._at_kinks()
+            slopes[:, stationary.backward.asset_rows] += by_asset
         direct = dense(entries, count, self.inputs, self.size)
         for part in (slopes, direct):
-            part[~np.isfinite(part) & (stationary.mass < 1e-14)] = 0.0
+            part[~np.isfinite(part) & (stationary.mass < _NO_MASS)] = 0.0
         composed = _composed(slopes, policies)
         return Linear(composed.through, composed.direct + direct)
 
@@ -259,6 +260,7 @@ def _not_finite(rows: Array) -> Array:
 
 
 def _composed(slopes: Array, policies: Linear) -> Linear:
-    return Linear(
-        np.einsum("qmn,mkcn->qkcn", slopes, policies.through), np.einsum("qmn,mjn->qjn", slopes, policies.direct)
-    )
+    """The chain rule, for quantities with these slopes in the variables."""
+    through = np.einsum("qmn,mkcn->qkcn", slopes, policies.through)
+    direct = np.einsum("qmn,mjn->qjn", slopes, policies.direct)
+    return Linear(through, direct)

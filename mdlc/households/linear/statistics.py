@@ -13,6 +13,9 @@ from mdlc.households.problem.stationary import Stationary, weighted
 from mdlc.syntax.tree import Apply
 
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
+_DECIMALS = 7  # of a quantile, so that a point beside a kink shows as the kink
+_ZERO_MEAN = 1e-7  # an asset in zero net supply has no Gini coefficient
+_INHABITED = 1e-10  # the least mass of a cell that counts for the largest Euler error
 
 
 @dataclass(frozen=True)
@@ -39,42 +42,33 @@ class Statistics:
 
 
 def summarize(stationary: Stationary) -> Statistics:
+    """The distribution of each asset and of wealth, the mean MPC, and the Euler errors."""
+    space, mass = stationary.space, stationary.mass
     assets = {}
     for j, name in enumerate(stationary.block.source.states):
-        choices, (lower, upper) = (
-            stationary.policies[stationary.backward.asset_rows[j]],
-            stationary.backward.bounds[:, j],
-        )
-        kinked = (
-            float(stationary.mass @ np.isin(choices, stationary.space.kinks[j]))
-            if stationary.space.kinks[j]
-            else np.nan
-        )
-        assets[name] = _spread(
-            stationary.space.assets[j],
-            stationary.mass,
-            float(stationary.mass @ (choices <= lower)),
-            float(stationary.mass @ (choices >= upper)),
-            kinked,
-        )
+        choices = stationary.policies[stationary.backward.asset_rows[j]]
+        lower, upper = stationary.backward.bounds[:, j]
+        at_lower = float(mass @ (choices <= lower))
+        at_upper = float(mass @ (choices >= upper))
+        at_kinks = float(mass @ np.isin(choices, space.kinks[j])) if space.kinks[j] else np.nan
+        assets[name] = _spread(space.assets[j], mass, at_lower, at_upper, at_kinks)
     with np.errstate(all="ignore"):
-        errors = _euler_errors(stationary)
-    return Statistics(
-        assets,
-        _spread(stationary.space.assets.sum(axis=0), stationary.mass),
-        float(weighted(marginal_propensities(stationary), stationary.mass)),
-        *errors,
-    )
+        mean_error, largest_error = _euler_errors(stationary)
+    wealth = _spread(space.assets.sum(axis=0), mass)
+    mean_mpc = float(weighted(marginal_propensities(stationary), mass))
+    return Statistics(assets, wealth, mean_mpc, mean_error, largest_error)
 
 
 def _spread(values: Array, mass: Array, *bounds: float) -> Spread:
     order = np.argsort(values, kind="stable")
     values, mass = values[order], mass[order]
-    below, mean = np.cumsum(mass), float(mass @ values)
-    quantiles = {
-        q: float(np.round(values[min(int(np.searchsorted(below, q)), len(values) - 1)], 7)) + 0.0 for q in QUANTILES
-    }
-    gini = float((2 * below - mass - 1) * mass @ values / mean) if mean > 1e-7 else np.nan
+    below = np.cumsum(mass)
+    mean = float(mass @ values)
+    quantiles = {}
+    for q in QUANTILES:
+        place = min(int(np.searchsorted(below, q)), len(values) - 1)
+        quantiles[q] = float(np.round(values[place], _DECIMALS)) + 0.0  # adding zero turns -0 into 0
+    gini = float((2 * below - mass - 1) * mass @ values / mean) if mean > _ZERO_MEAN else np.nan
     return Spread(mean, quantiles, gini, *bounds)
 
 
@@ -83,49 +77,47 @@ def marginal_propensities(stationary: Stationary) -> Array:
     budget = budget_of(stationary)
     if budget is None:
         return np.full(stationary.space.size, np.nan)
-    return LinearHouseholds.of(stationary).linear.policies.direct[
-        stationary.block.source.variables.index(budget[1]), -1
-    ]
+    row = stationary.block.source.variables.index(budget.consumption)
+    return LinearHouseholds.of(stationary).linear.policies.direct[row, -1]  # the transfer is the last input
 
 
 def _euler_errors(stationary: Stationary) -> tuple[float, float]:
-    """With today's and tomorrow's policies interpolated, and the expectation taken exactly."""
+    """The mean and the largest, with today's and tomorrow's policies interpolated, and the expectation exact."""
     block, plan, space = stationary.block, stationary.block.plan, stationary.space
     middle = Space(space.chain, tuple((grid[1:] + grid[:-1]) / 2 for grid in space.grids), space.kinks)
     cells = space.locating(middle)
     today = np.array([cells.average(row) for row in stationary.policies])
-    choices = today[stationary.backward.asset_rows]
-    expected = np.zeros((len(plan.terms), middle.size))
-    for state, shocks in enumerate(space.chain.values.T):
-        lottery = space.lottery(choices, np.full(middle.size, state * space.width))
-        tomorrow = block.dated(np.array([lottery.average(row) for row in stationary.policies]), 1)
-        known = {(name, 0): row for name, row in zip(block.source.states, choices)}
-        evaluate = (
-            stationary.bindings
-            | tomorrow
-            | known
-            | {(name, 1): value for name, value in zip(block.source.processes, shocks)}
-        ).evaluator()
-        chances = np.repeat(space.chain.transition[:, state], middle.width)
-        for k in plan.core_terms:
-            expected[k] += np.where(chances > 0, chances * evaluate(plan.terms[k]), 0.0)
+    expected = _exact_expectations(stationary, middle, today[stationary.backward.asset_rows])
     tables = {(table_name(k), 0): expected[k] for k in plan.core_terms}
     evaluate = (stationary.bindings | block.state(middle, 0, -1) | block.dated(today, 0) | tables).evaluator()
     errors, weights = [], []
     for j, name in enumerate(block.source.states):
-        values, (lower, upper) = (
-            stationary.policies[stationary.backward.asset_rows[j]],
-            stationary.backward.bounds[:, j],
-        )
-        free = ((values > lower) & (values < upper) & ~np.isin(values, space.kinks[j]))[cells.corners].all(axis=0)
+        values = stationary.policies[stationary.backward.asset_rows[j]]
+        lower, upper = stationary.backward.bounds[:, j]
+        interior = (values > lower) & (values < upper) & ~np.isin(values, space.kinks[j])
+        free = interior[cells.corners].all(axis=0)
         residual = plan.equations[plan.rows[name]]
-        size = sum(
-            np.abs(evaluate(part))
-            for part in (residual.args if isinstance(residual, Apply) and residual.op == "+" else [residual])
-        )
+        terms = residual.args if isinstance(residual, Apply) and residual.op == "+" else (residual,)
+        size = sum(np.abs(evaluate(term)) for term in terms)
         errors.append(np.abs(2 * evaluate(residual) / size)[free])
         weights.append(cells.average(stationary.mass)[free])
     error, weight = np.concatenate(errors), np.concatenate(weights)
     if not weight.sum() > 0:
         return np.nan, np.nan
-    return float(weighted(error, weight) / weight.sum()), float(np.max(error[weight > 1e-10], initial=0.0))
+    return float(weighted(error, weight) / weight.sum()), float(np.max(error[weight > _INHABITED], initial=0.0))
+
+
+def _exact_expectations(stationary: Stationary, middle: Space, choices: Array) -> Array:
+    """By term and point of `middle`, for households there who choose these assets."""
+    block, plan, space = stationary.block, stationary.block.plan, stationary.space
+    assets = {(name, 0): row for name, row in zip(block.source.states, choices)}
+    expected = np.zeros((len(plan.terms), middle.size))
+    for state, values in enumerate(space.chain.values.T):
+        lottery = space.lottery(choices, np.full(middle.size, state * space.width))
+        tomorrow = block.dated(np.array([lottery.average(row) for row in stationary.policies]), 1)
+        shocks = {(name, 1): value for name, value in zip(block.source.processes, values)}
+        evaluate = (stationary.bindings | tomorrow | assets | shocks).evaluator()
+        chances = np.repeat(space.chain.transition[:, state], middle.width)
+        for k in plan.core_terms:
+            expected[k] += np.where(chances > 0, chances * evaluate(plan.terms[k]), 0.0)
+    return expected

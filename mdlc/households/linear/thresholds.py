@@ -40,11 +40,12 @@ def check_thresholds(stationary: Stationary, core_sums: Collection[str]) -> None
         for step in reversed(block.plan.passive):
             if step.slot[0] in ex.names(*roots):
                 roots.append(step.value)
-        for node in (node for root in roots for node in _crossed(stationary, root)):
-            if total.name in core_sums:
-                raise _unsupported(node, f"{total.name}, and so prices,")
-            message = f"the first-order responses leave out households who cross the threshold {ex.show(node)}"
-            warn(message, node.at, _SUPPORTED)
+        for root in roots:
+            for node in _crossed(stationary, root):
+                if total.name in core_sums:
+                    raise _unsupported(node, f"{total.name}, and so prices,")
+                message = f"the first-order responses leave out households who cross the threshold {ex.show(node)}"
+                warn(message, node.at, _SUPPORTED)
 
 
 def blame_thresholds(block: CompiledBlock) -> None:
@@ -99,9 +100,8 @@ def _crossed(stationary: Stationary, expr: Expr) -> Iterator[Apply]:
         has_price = any(slot in block.inputs and slot[1] is not None for slot in slots)
         if 0 in dates or (dates and has_price):
             values = np.broadcast_to(_evaluate(stationary, node), stationary.space.size)
-            if stationary.mass @ (values != values[np.argmax(stationary.mass)]) > NOTICEABLE and _jumps(
-                stationary, expr, node
-            ):
+            on_other_side = stationary.mass @ (values != values[np.argmax(stationary.mass)])
+            if on_other_side > NOTICEABLE and _jumps(stationary, expr, node):
                 yield node
 
 
@@ -116,7 +116,9 @@ def _jumps(stationary: Stationary, expr: Expr, comparison: Apply) -> bool:
 
     effect = ex.subtract(with_value(1.0), with_value(0.0))
     gap = comparison.args[0] if comparison.op == "sign" else ex.subtract(*comparison.args)
-    for slot in (slot for slot in ex.slots(gap) if slot[0] in stationary.block.source.variables):
+    for slot in ex.slots(gap):
+        if slot[0] not in stationary.block.source.variables:
+            continue
         if threshold := solve_for(gap, slot):
             there = ex.rewriter(lambda node: threshold if node[:2] == slot else node)(effect)  # noqa: B023
             at_threshold, elsewhere = (np.abs(_evaluate(stationary, part)) for part in (there, effect))
@@ -126,8 +128,7 @@ def _jumps(stationary: Stationary, expr: Expr, comparison: Apply) -> bool:
 
 def _evaluate(stationary: Stationary, expr: Expr) -> Array:
     """At each grid point. Tomorrow's variables, which only a value or a condition reads, count as today's."""
-    values = at_points(
-        stationary.block, stationary.space, expectation_bindings(stationary)[0], stationary.complete, stationary.lottery
-    )
+    bindings, _, _ = expectation_bindings(stationary)
+    values = at_points(stationary.block, stationary.space, bindings, stationary.complete, stationary.lottery)
     today = ex.rewriter(lambda node: node if node[:2] in values.values else node._replace(shift=0))(expr)
     return np.asarray(values.evaluator()(today))

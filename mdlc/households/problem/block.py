@@ -11,7 +11,6 @@ from mdlc.arrays import Array
 from mdlc.codegen import modules
 from mdlc.households.compile.cached import household_module
 from mdlc.households.compile.description import Description
-from mdlc.households.compile.inversion import is_linear
 from mdlc.households.compile.plan import Plan
 from mdlc.households.problem import kernels, node_solver
 from mdlc.households.problem.space import Space
@@ -39,9 +38,8 @@ class Bindings:
         They may read any aggregate, and parameters that have changed since the households were solved.
         """
         aggregates = {slot: steady.by_name[slot[0]] for slot in ex.slots(*exprs) if slot[0] in steady.by_name}
-        return Bindings(
-            {**self.values, **aggregates}, dict(zip(steady.model_values.structure.parameters, steady.parameters))
-        )
+        parameters = dict(zip(steady.model_values.structure.parameters, steady.parameters))
+        return Bindings({**self.values, **aggregates}, parameters)
 
     def evaluator(self) -> Callable[[Expr], Any]:
         def value_of(node: Variable | Parameter) -> Any:
@@ -54,7 +52,8 @@ class CompiledBlock:
     """`inputs` are the dated aggregates that households face, and `parameters` all that their problem depends on."""
 
     def __init__(self, structure: Structure, block: HouseholdBlock, backend: str) -> None:
-        self.structure, self.source, self.name = structure, block, block.name
+        self.structure, self.source = structure, block
+        self.name = block.name
         self._generated = household_module(structure, block)
         self._numba = modules.uses_numba(backend, hot=True)
         self.description: Description = self._generated.description
@@ -99,13 +98,12 @@ class CompiledBlock:
         """Whether the expression may need those, which take long to converge."""
         names = ex.names(expr)
         for step in reversed(self.plan.passive):
-            names |= ex.names(step.value) if step.slot[0] in names else set()
+            if step.slot[0] in names:
+                names |= ex.names(step.value)
         return bool(self.recursive) and any(name in self.recursive or name.startswith("E#") for name in names)
 
-    def is_linear(self, row: int, name: str) -> bool:
-        return is_linear(self.plan.equations[row], (name, 0))
-
     def rows(self, names: tuple[str, ...]) -> list[int]:
+        """Where these variables are in an array of policies."""
         return [self.source.variables.index(name) for name in names]
 
     def bindings(self, aggregates: Mapping[Slot, Any], parameters: Mapping[str, float]) -> Bindings:
@@ -113,13 +111,14 @@ class CompiledBlock:
         holdings: dict[Slot, Any] = {(name, date): np.float64(0) for name in self.source.holdings for date in (-1, 0)}
         return Bindings({**aggregates, **holdings}, parameters)
 
-    def state(self, space: Space, shock_date: int, asset_date: int) -> dict[Slot, Any]:
-        dated = [(name, shock_date) for name in self.source.processes] + [
-            (name, asset_date) for name in self.source.states
-        ]
-        return dict(zip(dated, space.points))
+    def state(self, space: Space, shock_date: int, asset_date: int) -> dict[Slot, Array]:
+        """The grid points, as the values of the shocks and the assets at these dates."""
+        shocks = [(name, shock_date) for name in self.source.processes]
+        assets = [(name, asset_date) for name in self.source.states]
+        return dict(zip(shocks + assets, space.points))
 
-    def dated(self, policies: Array, date: int) -> dict[Slot, Any]:
+    def dated(self, policies: Array, date: int) -> dict[Slot, Array]:
+        """The policies, as the values of the variables at this date."""
         return {(name, date): row for name, row in zip(self.source.variables, policies)}
 
     def slopes(self, kind: str, bindings: Bindings) -> list[tuple[int, Slot, Any]]:
@@ -127,8 +126,8 @@ class CompiledBlock:
         slope_table = self.description.slope_tables[kind]
         out: list[Any] = [None] * len(slope_table.entries)
         values = [np.asarray(bindings.values.get(slot, np.nan), float) for slot in slope_table.slots]
+        parameters = np.array([bindings.parameters[name] for name in slope_table.parameters])
+        differentiate = getattr(self._on_arrays, f"{kind}_slopes")
         with np.errstate(all="ignore"):
-            getattr(self._on_arrays, f"{kind}_slopes")(
-                values, np.array([bindings.parameters[p] for p in slope_table.parameters]), out
-            )
+            differentiate(values, parameters, out)
         return [(row, slot, value) for (row, slot), value in zip(slope_table.entries, out)]

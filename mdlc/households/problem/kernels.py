@@ -37,15 +37,15 @@ def choose_asset(origin: Array, grid: Array, lower: Array, upper: Array, asset: 
     """Interpolate the choice from the endogenous grid back to the fixed one, and hold it within its bounds."""
     width = len(grid)
     for state in range(first, last):
-        base, cell = state * width, 0
+        base = state * width
+        cell = 0
         for i in range(width):
             while cell < width - 2 and origin[base + cell + 1] < grid[i]:
                 cell += 1
             low, high = origin[base + cell], origin[base + cell + 1]
             share = (grid[i] - low) / (high - low) if high > low else 1.0 * (grid[i] > low)
-            asset[base + i] = min(
-                max(grid[cell] + share * (grid[cell + 1] - grid[cell]), lower[base + i]), upper[base + i]
-            )
+            choice = grid[cell] + share * (grid[cell + 1] - grid[cell])
+            asset[base + i] = min(max(choice, lower[base + i]), upper[base + i])
 
 
 def scatter(mass: Array, corners: Array, weights: Array, out: Array, start: int, stop: int) -> None:
@@ -59,6 +59,7 @@ def scatter(mass: Array, corners: Array, weights: Array, out: Array, start: int,
 
 
 def gather(values: Array, corners: Array, weights: Array, out: Array) -> None:
+    """Average the values over each point's lottery: the transpose of `scatter`."""
     for i in range(len(out)):
         out[i] = 0.0
     for corner in range(len(corners)):
@@ -118,7 +119,8 @@ def linear_backward(
                         row[i] += slopes[i] * table[places[i]]
         for corner in range(len(corners)):
             for asset in range(len(moves)):
-                places, slopes, row, push = corners[corner], moves[asset, corner], results[terms + asset], pushes[t]
+                places, slopes = corners[corner], moves[asset, corner]
+                row, push = results[terms + asset], pushes[t]
                 for i in range(size):
                     push[places[i]] += slopes[i] * row[i]
 

@@ -9,15 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from mdlc.arrays import Array
+from mdlc.arrays import TINY, Array
 from mdlc.codegen.primitives import power
 
 GUESSED: tuple[int, ...] = ()
 ASSETS = TABLES = PROCESSES = 0
 _conditions: Any = None
 
-TOLERANCE = 1e-12
-_FILLS = (1.0, 0.5, 0.1, 3.0, 0.9, 0.01, 30.0, 0.0)
+TOLERANCE = 1e-12  # of a residual, relative to its terms
+_ROUNDING = 1e-15  # of a guess: a steep condition cannot be met more closely than this moves it
+_FILLS = (1.0, 0.5, 0.1, 3.0, 0.9, 0.01, 30.0, 0.0)  # tried in turn for the guesses that are not assets
+_MOST_STEPS, _MOST_BRACKET_STEPS = 200, 150
+_BRACKET_EVERY, _BISECT_EVERY = 8, 3  # safe steps at these intervals break the cycles of Newton's method
+_BACKTRACKS, _BACKTRACK = 8, 0.4  # how often, and by what factor, a step is shortened
+_DECREASE = 0.1  # the share of the merit that a full step must remove
 
 
 def solve_nodes(
@@ -35,18 +40,19 @@ def solve_nodes(
             z[j] = min(max(x[GUESSED[j], i], box[j, 0]), box[j, 1])
         if not (evaluate(z, f, node) or restart(z, f, box, node)):
             return i
-        for attempt in range(201):
+        for attempt in range(_MOST_STEPS + 1):
             if _is_solved(z, f, box):
                 break
-            if attempt == 200:
+            if attempt == _MOST_STEPS:
                 return i
-            if attempt % 8 == 7 or not _newton_step(z, f, box, node, matrix, origin, step, sizes):
+            if (attempt + 1) % _BRACKET_EVERY == 0 or not _newton_step(z, f, box, node, matrix, origin, step, sizes):
                 for j in range(count):
                     bracket(j, z, f, box, node)
     return -1
 
 
 def evaluate(z: Array, f: Array, node: Any) -> bool:
+    """Fill in `f` at the guess. False if the conditions are undefined there."""
     i, x, s, u, tables, curvatures, first, second, cells, w = node
     if TABLES > 0:
         _look_up(z, i, tables, curvatures, first, second, cells, w)
@@ -78,7 +84,8 @@ def _look_up(
         other_run = 1.0 / (second[b + 1] - second[b])
         other_share = (z[1] - second[b]) * other_run
     for k in range(TABLES):
-        low, high, across = tables[k, base], tables[k, base + width], 0.0
+        low, high = tables[k, base], tables[k, base + width]
+        across = 0.0
         if ASSETS > 1:
             low_rise, high_rise = tables[k, base + 1] - low, tables[k, base + width + 1] - high
             low, high = low + other_share * low_rise, high + other_share * high_rise
@@ -96,7 +103,8 @@ def restart(z: Array, f: Array, box: Array, node: Any) -> bool:
         for choice in range(3**ASSETS):
             for j in range(len(GUESSED)):
                 if j < ASSETS:
-                    z[j] = box[j, 0] + (s[PROCESSES + j, i] - box[j, 0]) * (1.0 - 0.5 * (choice // 3**j % 3))
+                    halves_spent = choice // 3**j % 3  # digit j of the choice, in base 3
+                    z[j] = box[j, 0] + (s[PROCESSES + j, i] - box[j, 0]) * (1.0 - 0.5 * halves_spent)
                 elif fill > 0:
                     z[j] = _FILLS[fill - 1]
                 z[j] = min(max(z[j], box[j, 0]), box[j, 1])
@@ -114,7 +122,7 @@ def _is_held(j: int, z: Array, f: Array, box: Array) -> bool:
 
 
 def _is_met(j: int, z: Array, f: Array, box: Array) -> bool:
-    return abs(f[j, 0]) <= TOLERANCE * f[j, 1] + 1e-15 * abs(f[j, j + 2] * z[j]) or _is_held(j, z, f, box)
+    return abs(f[j, 0]) <= TOLERANCE * f[j, 1] + _ROUNDING * abs(f[j, j + 2] * z[j]) or _is_held(j, z, f, box)
 
 
 def _is_solved(z: Array, f: Array, box: Array) -> bool:
@@ -139,17 +147,20 @@ def _newton_step(
     count = len(GUESSED)
     for j in range(count):
         held = _is_held(j, z, f, box)
-        origin[j], sizes[j], step[j] = z[j], f[j, 1] + 1e-300, 0.0 if held else -f[j, 0]
+        origin[j] = z[j]
+        sizes[j] = f[j, 1] + TINY
+        step[j] = 0.0 if held else -f[j, 0]
         for k in range(count):
             matrix[j, k] = 1.0 * (j == k) if held else f[j, k + 2]
     _solve_linear(matrix, step)
-    before, length = _merit(z, f, box, sizes), 1.0
-    for _ in range(8):
+    before = _merit(z, f, box, sizes)
+    length = 1.0
+    for _ in range(_BACKTRACKS):
         for j in range(count):
             z[j] = min(max(origin[j] + length * step[j], box[j, 0]), box[j, 1]) if abs(step[j]) < np.inf else origin[j]
-        if evaluate(z, f, node) and _merit(z, f, box, sizes) < before * (1.0 - 0.1 * length):
+        if evaluate(z, f, node) and _merit(z, f, box, sizes) < before * (1.0 - _DECREASE * length):
             return True
-        length *= 0.4
+        length *= _BACKTRACK
     for j in range(count):
         z[j] = origin[j]
     evaluate(z, f, node)
@@ -177,7 +188,8 @@ def _solve_linear(matrix: Array, target: Array) -> None:
 
 def bracket(j: int, z: Array, f: Array, box: Array, node: Any) -> None:
     """Solve condition j in guess j alone, by Newton steps inside a shrinking bracket. It cannot cycle at a kink."""
-    low, high, good = -np.inf, np.inf, z[j]
+    low, high = -np.inf, np.inf
+    good = z[j]  # the last guess at which the conditions were defined
     if j >= ASSETS and box[j, 0] <= 0.0 <= box[j, 1]:  # Newton's method only creeps up to the root of hours^2 = 0
         z[j] = 0.0
         if evaluate(z, f, node) and f[j, 1] == 0.0:
@@ -185,7 +197,7 @@ def bracket(j: int, z: Array, f: Array, box: Array, node: Any) -> None:
         z[j] = good
         evaluate(z, f, node)
     sign = -1.0 if f[j, j + 2] < 0.0 else 1.0
-    for attempt in range(150):
+    for attempt in range(_MOST_BRACKET_STEPS):
         if _is_met(j, z, f, box):
             return
         if sign * f[j, 0] > 0.0:
@@ -193,15 +205,23 @@ def bracket(j: int, z: Array, f: Array, box: Array, node: Any) -> None:
         else:
             low = good
         trial = good - f[j, 0] / f[j, j + 2]
-        if not low < trial < high or attempt % 3 == 2:
+        if not low < trial < high or (attempt + 1) % _BISECT_EVERY == 0:
             reach = 1.0 + abs(good)
-            trial = good - reach if low == -np.inf else good + reach if high == np.inf else (low + high) / 2
+            if low == -np.inf:
+                trial = good - reach
+            elif high == np.inf:
+                trial = good + reach
+            else:
+                trial = (low + high) / 2
         z[j] = min(max(trial, box[j, 0]), box[j, 1])
         if z[j] == good:
             return
         if evaluate(z, f, node):
             good = z[j]
         else:
-            low, high = (low, z[j]) if z[j] > good else (z[j], high)
+            if z[j] > good:
+                high = z[j]
+            else:
+                low = z[j]
             z[j] = good
             evaluate(z, f, node)

@@ -20,6 +20,8 @@ from mdlc.syntax.tree import Expr
 # A grid is thinned by this stride while it has more than so many points, by the number of assets.
 _THINNING = {1: (4, 160), 2: (2, 36)}
 _HAIR = 1e-13  # of a grid's span
+_KINK_CLEARANCE = 100 * KINK_WIDTH  # a grid point nearer than this to a kink gives way to it
+_BYTES_PER_VARIABLE = 400.0  # at each grid point, for its derivatives and past iterates
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +33,15 @@ class Lottery:
     slopes: Array
 
     def average(self, table: Array) -> Array:
+        """The table's mean over each household's lottery."""
         return np.sum(table[self.corners] * self.weights, axis=0)
 
     def gradient(self, table: Array) -> Array:
+        """The derivative of that mean in the choice, by asset and household."""
         return np.sum(table[self.corners] * self.slopes, axis=1)
 
     def spread(self, mass: Array, size: int) -> Array:
+        """The mass that arrives at each of `size` grid points."""
         return np.bincount(self.corners.ravel(), (self.weights * mass).ravel(), size)
 
 
@@ -51,9 +56,11 @@ class CurvedLottery(Lottery):
     spans: Array
 
     def average(self, table: Array) -> Array:
-        total, shaped = Lottery.average(self, table), table.reshape(self.space.shape)
+        total = Lottery.average(self, table)
+        shaped = table.reshape(self.space.shape)
         for axis, (grid, span) in enumerate(zip(self.space.grids, self.spans), 1):
-            runs, bends = np.diff(grid), np.zeros(shaped.shape)
+            runs = np.diff(grid)
+            bends = np.zeros(shaped.shape)
             smooth = np.minimum(runs[1:], runs[:-1]) > 2 * KINK_WIDTH
             slopes = np.diff(np.moveaxis(shaped, axis, -1)) / runs
             np.moveaxis(bends, axis, -1)[..., 1:-1] = np.diff(slopes) / (runs[1:] + runs[:-1]) * smooth
@@ -90,7 +97,8 @@ class Space:
     @cached_property
     def points(self) -> Array:
         """A row for each shock and then each asset, a column for each grid point."""
-        points, lifted = self.chain.crossed_with(self.grids), list(self.lifted)
+        points = self.chain.crossed_with(self.grids)
+        lifted = list(self.lifted)
         for asset, (values, grid) in enumerate(zip(points[-len(self.grids) :], self.grids)):
             values[lifted] += self.hair(asset) * (values[lifted] == grid[0])
         return points
@@ -106,6 +114,7 @@ class Space:
 
     @cached_property
     def backward(self) -> Array:
+        """The transposed transition matrix, which moves mass."""
         return np.ascontiguousarray(self.chain.transition.T)
 
     def expectation(self, values: Array) -> Array:
@@ -113,6 +122,7 @@ class Space:
         return (self.chain.transition @ values.reshape(*values.shape[:-1], self.shape[0], -1)).reshape(values.shape)
 
     def next_period(self, chosen: Array) -> Array:
+        """The mass at the end of a period, after the next shock is drawn."""
         return (self.backward @ chosen.reshape(self.shape[0], -1)).ravel()
 
     def bunched(self, choices: Array, asset: int) -> Array:
@@ -125,7 +135,8 @@ class Space:
         """`choices` has a row for each asset. `bases` gives their exogenous states, if not this space's points'."""
         cells, shares, runs = [], [], []
         for grid, choice in zip(self.grids, choices):
-            cells.append(cell := np.clip(np.searchsorted(grid, choice, side="right") - 1, 0, len(grid) - 2))
+            cell = np.clip(np.searchsorted(grid, choice, side="right") - 1, 0, len(grid) - 2)
+            cells.append(cell)
             runs.append(1 / (grid[cell + 1] - grid[cell]))
             shares.append((choice - grid[cell]) * runs[-1])
         corners, weights, slopes = [], [], []
@@ -155,6 +166,7 @@ class Space:
         return self._strided(strides) if max(strides) > 1 else None
 
     def halved(self) -> "Space":
+        """With every other point, and those of each kink."""
         return self._strided([2] * len(self.grids))
 
     def _strided(self, strides: list[int]) -> "Space":
@@ -173,12 +185,12 @@ class Space:
 
     def lifting(self, points: list[int]) -> "Space | None":
         """The space with these points lifted too. None if each is so already, or at the bottom of no grid."""
-        new = [
-            i for i in sorted(set(points)) if any(values[i] == grid[0] for values, grid in zip(self.assets, self.grids))
-        ]
+        bottoms = [grid[0] for grid in self.grids]
+        new = [i for i in sorted(set(points)) if (self.assets[:, i] == bottoms).any()]
         return replace(self, lifted=(*self.lifted, *new)) if new else None
 
     def hair(self, asset: int) -> float:
+        """How much more of the asset a lifted point counts as having."""
         grid = self.grids[asset]
         return _HAIR * (abs(grid[0]) + grid[-1] - grid[0])
 
@@ -186,9 +198,10 @@ class Space:
 def build_space(
     block: HouseholdBlock, model_values: ModelValues, evaluate: Callable[[Expr], float], horizon: int
 ) -> Space:
+    """The block's grids, with three points for each kink. Raises if its Jacobians would not fit in memory."""
     rules = [block.grids[name] for name in (*block.processes, *block.states)]
     points = math.prod(point_count(rule, model_values) for rule in rules)
-    needed = points * (8.0 * horizon * (len(block.sums) + 2) + 400.0 * len(block.variables))
+    needed = points * (8.0 * horizon * (len(block.sums) + 2) + _BYTES_PER_VARIABLE * len(block.variables))
     what = f"the state space of the {block.name}, {points:,} points over {horizon} periods,"
     limits.require_memory(needed, what, rules[-1].at, "Use fewer grid points, or a shorter --horizon.")
     grids, found = [], []
@@ -199,10 +212,11 @@ def build_space(
             raise ModelFileError(
                 f"'{name}' needs a linear_grid or a log_grid of three points or more", block.grids[name].at, hint
             )
-        own = sorted({kink for kink in map(float, map(evaluate, kinks(block, name))) if grid[0] <= kink <= grid[-1]})
+        levels = {float(evaluate(kink)) for kink in kinks(block, name)}
+        own = sorted(level for level in levels if grid[0] <= level <= grid[-1])
         for kink in own:
             beside = np.clip(kink + KINK_WIDTH * np.array([-1.0, 0.0, 1.0]), grid[0], grid[-1])
-            grid = np.union1d(grid[np.abs(grid - kink) > 100 * KINK_WIDTH], beside)
+            grid = np.union1d(grid[np.abs(grid - kink) > _KINK_CLEARANCE], beside)
         grids.append(grid)
         found.append(tuple(own))
     return Space(build_chain(rules[: len(block.processes)], model_values), tuple(grids), tuple(found))

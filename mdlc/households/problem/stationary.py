@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from mdlc.arrays import Array
+from mdlc.arrays import TINY, Array
 from mdlc.errors import SolutionError
 from mdlc.households.compile.description import indicator_name
 from mdlc.households.problem.backward import Backward
 from mdlc.households.problem.block import Bindings, CompiledBlock
+from mdlc.households.problem.derived import Derived
 from mdlc.households.problem.space import Lottery, Space
 from mdlc.numerics.anderson import fixed_point
 from mdlc.numerics.threads import in_parallel
@@ -23,6 +23,14 @@ from mdlc.syntax.tree import Apply
 # Each round of acceleration takes several plain steps, which damp all but the slow modes.
 _BACKWARD_STEPS, _FORWARD_STEPS = 4, 16
 _MOST_ROUNDS = 2500
+_RECURSION_MEMORY, _DISTRIBUTION_MEMORY = 12, 20  # of Anderson's method; a linear map gains from a long one
+_RECURSION_TOLERANCE, _RECURSION_ACCEPTABLE = 1e-11, 1e-8  # sought, and enough if rounding stops it sooner
+_DISTRIBUTION_SLACK = 1e3  # a distribution that stalls within this multiple of the tolerance will do
+_LEAST_SCALE = 1e-12  # for a variable, or a median wealth, that is zero
+_LEAST_STAKE = 1e-3  # an error where nobody lives still counts this much
+_NEAR_ZERO = 1e-3  # the share of its mean size by which a variable that reaches zero is judged there
+_SEED_MASS = 1e-30  # so that no exogenous state starts empty
+_LEAST_MASS = 1e-200  # so that a point that nobody reaches has a mean holding too
 _NOTHING = 1e-8  # of a mean
 _THREADED = 100_000  # grid points from which the distribution moves on every core
 
@@ -41,10 +49,11 @@ class Stationary:
     lottery: Lottery
     mass: Array
     backward: Backward
-    shared: dict[str, Any] = field(default_factory=dict)  # what later stages derive from it
+    derived: Derived = field(default_factory=Derived)
 
     @cached_property
     def complete(self) -> Array:
+        """The policies, with each recursion such as V = u + beta*E V(+1) at its fixed point."""
         rows = self.block.rows(self.block.recursive)
         policies = self.policies.copy()
 
@@ -55,12 +64,13 @@ class Stationary:
             return policies[rows]
 
         if rows:
-            scale = 1 / np.abs(policies[rows]).max(axis=1, keepdims=True).clip(1e-12)
+            scale = 1 / np.abs(policies[rows]).max(axis=1, keepdims=True).clip(_LEAST_SCALE)
             with np.errstate(all="ignore"):
+                start = policies[rows]
                 found, error = fixed_point(
-                    advance, policies[rows], lambda _: scale, 1e-11, _MOST_ROUNDS, 12, linear=True
+                    advance, start, lambda _: scale, _RECURSION_TOLERANCE, _MOST_ROUNDS, _RECURSION_MEMORY, linear=True
                 )
-            if found is None or error > 1e-8:
+            if found is None or error > _RECURSION_ACCEPTABLE:
                 names = ", ".join(self.block.source.variables[row] for row in rows)
                 raise SolutionError(
                     f"the recursion for {names} does not converge", self.block.source.at, "Is it discounted?"
@@ -90,24 +100,26 @@ class Stationary:
         values = integrands(self.block, self.space, self.bindings, self.policies, self.lottery)
         return finite_part(weighted(np.abs(values[: len(self.block.source.sums)]), self.mass))
 
-    def holding_slots(self, holdings: Mapping[str, Array]) -> dict[Slot, Any]:
+    def holding_slots(self, holdings: Mapping[str, Array]) -> dict[Slot, Array]:
         """A holding is a table over `chosen`. f is its mean over the lottery, and f(-1) over the past shock."""
-        values: dict[Slot, Any] = {}
+        values: dict[Slot, Array] = {}
         for name, table in holdings.items():
-            arriving = self.space.next_period(self.chosen.clip(1e-200))
+            chosen = self.chosen.clip(_LEAST_MASS)
+            arriving = self.space.next_period(chosen)
             values[name, 0] = self.lottery.average(table)
-            values[name, -1] = self.space.next_period(self.chosen.clip(1e-200) * table) / arriving.clip(1e-300)
+            values[name, -1] = self.space.next_period(chosen * table) / arriving.clip(TINY)
         return values
 
     def sums(self, holdings: Mapping[str, Array], complete: bool = True) -> Array:
+        """The value of each of the block's SUMs."""
         bindings = self.bindings | self.holding_slots(holdings)
-        values = integrands(
-            self.block, self.space, bindings, self.complete if complete else self.policies, self.lottery
-        )
+        policies = self.complete if complete else self.policies
+        values = integrands(self.block, self.space, bindings, policies, self.lottery)
         return weighted(values[: len(self.block.source.sums)], self.mass)
 
 
 def indicator_tables(block: CompiledBlock, space: Space, bindings: Bindings) -> dict[Slot, Array]:
+    """Each comparison on the choice of an asset, at each point that can be chosen."""
     evaluate = (bindings | block.state(space, 0, 0)).evaluator()
     return {(indicator_name(k), 0): evaluate(expr) for k, expr in enumerate(block.description.indicators)}
 
@@ -119,6 +131,7 @@ def at_points(block: CompiledBlock, space: Space, bindings: Bindings, policies: 
 
 
 def integrands(block: CompiledBlock, space: Space, bindings: Bindings, policies: Array, lottery: Lottery) -> Array:
+    """By integrand and grid point: those of the sums, then the investors' marginal values."""
     evaluate = at_points(block, space, bindings, policies, lottery).evaluator()
     values = np.empty((len(block.description.integrands), space.size))
     for row, expr in zip(values, block.description.integrands):
@@ -140,17 +153,25 @@ def solve_stationary(
     near: Stationary | None,
     change: Array | float = 0.0,
 ) -> Stationary:
-    """`near` is a solution at other prices or on another grid, to start from, its policies moved by `change`."""
+    """The fixed points policies = backward step(policies), and then mass = forward step(mass).
+
+    The policies are by variable and grid point, and the mass by grid point. `near` is a solution at other prices or
+    on another grid, to start from, its policies moved by `change`.
+    """
     if near is not None and near.space.shape == space.shape and near.space.lifted:
         space = replace(space, lifted=near.space.lifted)
     while True:
         backward = Backward(block, space).at(bindings)
         try:
             stationary = _solved(backward, tolerance, near, change)
-            if (lifted := space.lifting(np.flatnonzero(stationary.destitute).tolist())) is None:
+            lifted = space.lifting(np.flatnonzero(stationary.destitute).tolist())
+            if lifted is None:
                 return stationary
         except SolutionError:
-            if backward.failure < 0 or (lifted := space.lifting([backward.failure, *backward.failed_guesses])) is None:
+            if backward.failure < 0:
+                raise
+            lifted = space.lifting([backward.failure, *backward.failed_guesses])
+            if lifted is None:
                 raise
         space = lifted
 
@@ -164,7 +185,8 @@ def _solved(backward: Backward, tolerance: float, near: Stationary | None, chang
         if policies is None and np.any(change):
             policies = _policies(backward, start, tolerance)
     if policies is None:
-        policies = _policies(backward, start := backward.first_guess(), tolerance)
+        start = backward.first_guess()
+        policies = _policies(backward, start, tolerance)
     if policies is None:
         if backward.failure >= 0:
             raise backward.infeasible(start)
@@ -172,12 +194,12 @@ def _solved(backward: Backward, tolerance: float, near: Stationary | None, chang
         raise SolutionError(f"the policies of the {block.name} do not converge", block.source.at, hint)
     lottery = backward.settle(policies)
     backward.follow(policies, policies.copy(), lottery)
-    return Stationary(
-        block, space, bindings, policies, lottery, _distribution(block, space, lottery, mass, tolerance), backward
-    )
+    mass = _distribution(block, space, lottery, mass, tolerance)
+    return Stationary(block, space, bindings, policies, lottery, mass, backward)
 
 
 def _carried_over(near: Stationary, space: Space) -> tuple[Array, Array]:
+    """The policies and the mass of another solution, on this space."""
     if near.space.shape == space.shape:
         return near.policies.copy(), near.mass
     lottery = near.space.locating(space)
@@ -188,7 +210,7 @@ def _carried_over(near: Stationary, space: Space) -> tuple[Array, Array]:
     stays = np.zeros(near.space.size, bool)
     for values, grid, kinks in zip(near.space.assets, near.space.grids, near.space.kinks):
         stays |= np.isin(values, (grid[0], *kinks))
-    mass = lottery.average(near.mass * ~stays / reach.clip(1e-300)) + moved.spread(near.mass * stays, space.size)
+    mass = lottery.average(near.mass * ~stays / reach.clip(TINY)) + moved.spread(near.mass * stays, space.size)
     return policies, mass / mass.sum()
 
 
@@ -207,16 +229,19 @@ def _policies(backward: Backward, policies: Array, tolerance: float, stakes: Arr
     def weigh(values: Array) -> Array:
         sizes = np.abs(values)
         signed = (values.min(axis=1, keepdims=True) <= 0) * sizes.mean(axis=1, keepdims=True)
-        return np.clip(stakes, 1e-3, 1.0) / (sizes + 1e-3 * signed + 1e-300)
+        return np.clip(stakes, _LEAST_STAKE, 1.0) / (sizes + _NEAR_ZERO * signed + TINY)
 
     found, error = fixed_point(advance, policies[rows], weigh, tolerance, _MOST_ROUNDS)
     return policies if found is not None and error <= tolerance else None
 
 
 def _distribution(block: CompiledBlock, space: Space, lottery: Lottery, start: Array | None, tolerance: float) -> Array:
-    kernels, scratch, states, width = block.kernels, np.empty(space.size), space.shape[0], space.width
+    """The mass that the lottery and then the shock leave unchanged. Each exogenous state starts with its own share."""
+    kernels = block.kernels
+    states, width = space.shape[0], space.width
+    scratch = np.empty(space.size)
     shocks = long_run(space.chain.transition)[:, None]
-    mass = (np.ones(space.size) if start is None else start + 1e-30).reshape(states, -1)
+    mass = (np.ones(space.size) if start is None else start + _SEED_MASS).reshape(states, -1)
     mass = (mass * shocks / mass.sum(axis=1, keepdims=True)).ravel()
 
     def advance(mass: Array) -> Array:
@@ -224,18 +249,23 @@ def _distribution(block: CompiledBlock, space: Space, lottery: Lottery, start: A
         if space.size < _THREADED:
             kernels.advance(mass, lottery.corners, lottery.weights, space.backward, scratch, _FORWARD_STEPS)
             return mass
+
+        def choose(first: int, last: int) -> None:
+            kernels.scatter(mass, lottery.corners, lottery.weights, scratch, first * width, last * width)
+
+        def draw_shock(first: int, last: int) -> None:
+            kernels.mix(space.backward, scratch, mass, first, last)
+
         for _ in range(_FORWARD_STEPS):
-            in_parallel(
-                lambda a, b: kernels.scatter(mass, lottery.corners, lottery.weights, scratch, a * width, b * width),
-                states,
-                np.inf,
-            )
-            in_parallel(lambda a, b: kernels.mix(space.backward, scratch, mass, a, b), states, np.inf)
+            in_parallel(choose, states, np.inf)
+            in_parallel(draw_shock, states, np.inf)
         return mass
 
     weights = _stakes(space)
-    found, error = fixed_point(advance, mass, lambda _: weights, tolerance, _MOST_ROUNDS, 20, linear=True)
-    if found is None or error > 1e3 * tolerance:
+    found, error = fixed_point(
+        advance, mass, lambda _: weights, tolerance, _MOST_ROUNDS, _DISTRIBUTION_MEMORY, linear=True
+    )
+    if found is None or error > _DISTRIBUTION_SLACK * tolerance:
         hint = "Wealth mixes too slowly: households are nearly too patient for the interest rate, or face no risk."
         raise SolutionError(f"the distribution of the {block.name} does not converge", block.source.at, hint)
     found = found.clip(0.0)
@@ -246,4 +276,4 @@ def _distribution(block: CompiledBlock, space: Space, lottery: Lottery, start: A
 def _stakes(space: Space) -> Array:
     """Wealth far up the grid counts for more in every aggregate."""
     wealth = np.abs(space.assets).sum(axis=0)
-    return np.sqrt(space.size * (1 + wealth / (np.median(wealth) + 1e-12)))
+    return np.sqrt(space.size * (1 + wealth / (np.median(wealth) + _LEAST_SCALE)))

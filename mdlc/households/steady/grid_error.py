@@ -5,13 +5,11 @@ or calibrated parameters would offset much of the change. So a moderate change c
 equilibrium too.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from mdlc.arrays import Array
 from mdlc.errors import MdlcError, warn
 from mdlc.households.linear.linearization import budget_of
+from mdlc.households.problem.derived import GridChange, OtherGrid
 from mdlc.households.problem.space import Space
 from mdlc.households.problem.stationary import Stationary, solve_stationary
 from mdlc.households.steady.search import HouseholdSteadyState
@@ -25,13 +23,6 @@ _TOLERANCE = 1e-6  # of the solutions on the other grids
 _PER_HALVING, _PER_DOUBLING = 0.5, 1.5
 
 
-class _Change(NamedTuple):
-    """What another grid makes of the mean of each asset, and of each sum."""
-
-    means: Array
-    sums: Array
-
-
 def warn_of_coarse_grids(steady: HouseholdSteadyState) -> None:
     """Half the points are cheap, and clear most grids. Twice as many decide."""
     for stationary in steady.trial.households:
@@ -40,8 +31,10 @@ def warn_of_coarse_grids(steady: HouseholdSteadyState) -> None:
             continue
         finer = _change(stationary, "doubled", stationary.space.doubled())
         if finer and _matters(steady, stationary, finer, _PER_DOUBLING):
-            source, worst = stationary.block.source, int(np.argmax(np.abs(finer.means)))
-            name, mean = source.states[worst], stationary.space.assets[worst] @ stationary.mass
+            source = stationary.block.source
+            worst = int(np.argmax(np.abs(finer.means)))
+            name = source.states[worst]
+            mean = stationary.space.assets[worst] @ stationary.mass
             warn(
                 f"the grid of the {source.name} is too coarse: with twice the points and the same prices, "
                 f"the mean of '{name}' is {mean + finer.means[worst]:.4g}, not {mean:.4g}",
@@ -50,21 +43,22 @@ def warn_of_coarse_grids(steady: HouseholdSteadyState) -> None:
             )
 
 
-def _change(stationary: Stationary, key: str, space: Space) -> _Change | None:
+def _change(stationary: Stationary, grid: OtherGrid, space: Space) -> GridChange | None:
     """None if the households have no solution on that space."""
-    if key not in stationary.shared:
+    known = stationary.derived.grid_changes
+    if grid not in known:
         try:
             other = solve_stationary(stationary.block, space, stationary.bindings, _TOLERANCE, stationary)
             means = other.space.assets @ other.mass - stationary.space.assets @ stationary.mass
-            stationary.shared[key] = _Change(
-                means, other.sums({}, complete=False) - stationary.sums({}, complete=False)
-            )
+            sums = other.sums({}, complete=False) - stationary.sums({}, complete=False)
+            known[grid] = GridChange(means, sums)
         except MdlcError:
-            stationary.shared[key] = None
-    return stationary.shared[key]
+            known[grid] = None
+    return known[grid]
 
 
-def _matters(steady: HouseholdSteadyState, stationary: Stationary, change: _Change, factor: float) -> bool:
+def _matters(steady: HouseholdSteadyState, stationary: Stationary, change: GridChange, factor: float) -> bool:
+    """Whether the grid's error, `factor` times the change, is large, or is moderate and moves the equilibrium."""
     wealth = stationary.mass @ np.abs(stationary.space.assets).sum(axis=0) + _NEGLIGIBLE * _typical_flow(stationary)
     error = factor * np.abs(change.means).max() / wealth
     if not _MODERATE < error < _LARGE:
@@ -84,5 +78,6 @@ def _matters(steady: HouseholdSteadyState, stationary: Stationary, change: _Chan
 def _typical_flow(stationary: Stationary) -> float:
     """Mean consumption, or else the first step of the grid."""
     if budget := budget_of(stationary):
-        return float(stationary.mass @ np.abs(stationary.policies[stationary.block.source.variables.index(budget[1])]))
+        consumption = stationary.policies[stationary.block.source.variables.index(budget.consumption)]
+        return float(stationary.mass @ np.abs(consumption))
     return float(np.diff(stationary.space.grids[0][:2])[0])
