@@ -17,6 +17,16 @@ from mdlc.solvers.steady.solve import require_inputs
 from mdlc.solvers.steady.system import StaticSystem, static_slopes
 from mdlc.symbolic import expressions as ex
 
+COMPARABLE = 1e-4  # two positive values of a sum whose ratio is below this are too far apart to compare in logs
+_LEAST_UNIT = 0.05  # the unit of an unknown near zero
+_GENERIC_VALUE = 0.6  # for an unknown without a starting value: inside most domains, and special in none
+_JITTER, _JITTER_TRIES = 1e-3, 20  # a relative move off any kink or coincidence at the start
+_DEPENDENT_RTOL, _DEPENDENT_ATOL = 1e-6, 1e-12  # what rounding leaves of a column that others span
+_STEP_ITERATIONS = 30  # a step that takes Newton's method longer is better shortened
+
+# The kinds of unknown, from the first to be solved for to the first to be held.
+_KINDS = _OTHER, _SUM, _GIVEN, _CALIBRATED = range(4)
+
 
 class Aggregates:
     """A point holds the unknowns of the `problem`. `sums` and `outer_unknowns` are places in it."""
@@ -34,22 +44,23 @@ class Aggregates:
     def _generic_point(self) -> Array:
         """Near the start, where the equations have derivatives."""
         draws = np.random.default_rng(0)
-        for _ in range(20):
-            point = self._form.defined(np.where(self.given, self.start, 0.6), ~self.given)
-            point += draws.uniform(0, 1e-3, len(point)) * np.where(point == 0, 1.0, np.abs(point))
+        for _ in range(_JITTER_TRIES):
+            point = self._form.defined(np.where(self.given, self.start, _GENERIC_VALUE), ~self.given)
+            point += draws.uniform(0, _JITTER, len(point)) * np.where(point == 0, 1.0, np.abs(point))
             if np.isfinite(self.problem.linearize(point).jacobian).all():
                 break
         return point
 
     def _random_walks(self, point: Array) -> Array:
         """In z = z(-1) + e any z will do. It stays at its starting value, or the search would carry it off."""
-        names, walks = self.problem.names, []
+        walks = []
         jacobian = static_slopes(self.problem.compiled, self.problem.state(point)).jacobian
         jacobian[:, len(self.structure.unknowns) : len(self.structure.levels) - len(self.sums)] = 0.0  # shocks
         for equation, row in zip(self.structure.equations, jacobian):
             if not row.any():
-                dated = ex.slots(equation.residual)
-                walks += [names.index(name) for name, shift in dated if shift and name in self.problem.free][:1]
+                dated = [name for name, shift in ex.slots(equation.residual) if shift and name in self.problem.free]
+                if dated:
+                    walks.append(self.problem.names.index(dated[0]))
         return np.unique(np.array(walks, int))
 
     def _residuals(self, point: Array) -> Array:
@@ -72,21 +83,32 @@ class Aggregates:
         Calibrated parameters are held if they can be, then variables with a starting value, then sums. Within each
         kind, those that the equations are least sensitive to are held, so that a poor guess of them does least harm.
         """
-        kinds = np.where(self.given, 2, np.isin(np.arange(len(self.start)), self.sums))
-        kinds[len(self.problem.free) :] = 3
-        columns = np.nan_to_num(self._linearize(point).weighted, posinf=0, neginf=0) * np.maximum(np.abs(point), 0.05)
-        floors, held = 1e-6 * np.linalg.norm(columns, axis=0) + 1e-12, np.ones(len(kinds), bool)
-        for kind in range(4):
-            while ((lengths := np.linalg.norm(columns, axis=0) * (held & (kinds == kind))) > floors).any():
-                j = int(np.argmax(lengths * (lengths > floors)))
-                held[j], direction = False, columns[:, j] / lengths[j]
+        kinds = np.full(len(self.start), _OTHER)
+        kinds[self.sums] = _SUM
+        kinds[self.given] = _GIVEN
+        kinds[len(self.problem.free) :] = _CALIBRATED
+        jacobian = np.nan_to_num(self._linearize(point).weighted, posinf=0, neginf=0)
+        columns = jacobian * np.maximum(np.abs(point), _LEAST_UNIT)
+        floors = _DEPENDENT_RTOL * np.linalg.norm(columns, axis=0) + _DEPENDENT_ATOL
+        held = np.ones(len(kinds), bool)
+        for kind in _KINDS:  # Gram-Schmidt, taking the longest column of each kind first
+            while True:
+                lengths = np.linalg.norm(columns, axis=0) * (held & (kinds == kind))
+                independent = lengths > floors
+                if not independent.any():
+                    break
+                j = int(np.argmax(lengths * independent))
+                held[j] = False
+                direction = columns[:, j] / lengths[j]
                 columns -= np.outer(direction, direction @ columns)
         return np.flatnonzero(held)
 
     def holding(self, values: Array, near: Array, search: bool = False) -> Array | None:
-        """The point at which the aggregate equations hold, with the outer unknowns at these values."""
-        rest = np.setdiff1d(np.arange(len(near)), self.outer_unknowns)
+        """The point at which the aggregate equations hold, with the outer unknowns at these values.
 
+        With `search`, the slower root search follows if Newton's method fails.
+        """
+        rest = np.setdiff1d(np.arange(len(near)), self.outer_unknowns)
         point = near.copy()
         point[self.outer_unknowns] = values
         equations = np.arange(len(self.problem.rows))
@@ -116,31 +138,36 @@ class Aggregates:
         return tangents
 
     def units(self, point: Array) -> Array:
-        return np.maximum(np.abs(point[self.outer_unknowns]), 0.05)
+        """The size of each outer unknown, in which its moves are measured."""
+        return np.maximum(np.abs(point[self.outer_unknowns]), _LEAST_UNIT)
 
     def step(
         self, start: Array, sums: Array, slopes: Array, share: float, sizes: Array, affects_prices: Array
     ) -> Array | None:
-        """Close this share of the gaps, were the households linear in the outer unknowns. A positive sum is linear in logs."""
+        """Close this share of the gaps, were the households linear in the outer unknowns x.
+
+        Solves the aggregate equations and gap(point) - slopes @ (x - x at start) = (1 - share)*gap(start), where
+        `slopes` is by sum and outer unknown. A gap is the point's sum less the households'; in logs, if positive.
+        """
         anchor, assumed = start[self.outer_unknowns], start[self.sums]
-        logs = affects_prices & (sums > 1e-4 * assumed) & (assumed > 0)
+        in_logs = affects_prices & (sums > COMPARABLE * assumed) & (assumed > 0)
         weights = np.diag(1 / sizes)
         # A closed form may impose what Walras's law implies. Then the gaps are closed on balance.
         if len(self.outer_unknowns) < len(sums):
             weights = np.linalg.qr(weights @ (self.tangents(start)[self.sums] - slopes))[0].T @ weights
 
-        def form(values: Array) -> Array:
-            return np.where(logs, sums * np.log(values / sums), values - sums)
+        def gap(values: Array) -> Array:
+            return np.where(in_logs, sums * np.log(values / sums), values - sums)
 
         def residuals(point: Array) -> Array:
-            gaps = form(point[self.sums]) - slopes @ (point[self.outer_unknowns] - anchor) - (1 - share) * form(assumed)
+            gaps = gap(point[self.sums]) - slopes @ (point[self.outer_unknowns] - anchor) - (1 - share) * gap(assumed)
             return np.append(self._residuals(point), weights @ gaps)
 
         def linearize(point: Array) -> Slopes:
             rows = np.zeros((len(sums), len(point)))
-            rows[np.arange(len(sums)), self.sums] = np.where(logs, sums / point[self.sums], 1.0)
+            rows[np.arange(len(sums)), self.sums] = np.where(in_logs, sums / point[self.sums], 1.0)
             rows[:, self.outer_unknowns] -= slopes
             return self._linearize(point).with_rows(weights @ rows, np.abs(weights @ rows) @ np.abs(point) + 1.0)
 
-        attempt = newton(System(residuals, linearize), start, 30)
+        attempt = newton(System(residuals, linearize), start, _STEP_ITERATIONS)
         return attempt.point if attempt.converged else None
