@@ -25,7 +25,7 @@ _TOLERANCE = 1e-8  # of the weighted distance between holdings and the best repl
 _DIFFERENCE = 1e-3  # in a clearing parameter, relative to its size or to one
 _UNMOVED = 1e-9  # a change in a clearing condition, relative to its terms
 _MOST_ROUNDS = 80
-_MEMORY = 8
+_MEMORY = 8  # of Anderson's method
 
 log = logging.getLogger("mdlc")
 
@@ -57,8 +57,10 @@ class _FixedPoint:
     def __init__(self, method: HouseholdMethod, values: ModelValues, near: SteadyState | None) -> None:
         portfolio = method.structure.portfolio
         assert portfolio is not None
-        self.method, self.portfolio, self.last = method, portfolio, near
-        self.pinned, self.steps = values.pinned, with_shocks_to_come(values)
+        self.method, self.portfolio = method, portfolio
+        self.last = near
+        self.pinned = values.pinned
+        self.steps = with_shocks_to_come(values)
         rows = zip(portfolio.clearing, method.compiled.layout.rows["clearing"])
         self.rows = {target.parameter: row for target, row in rows if target.parameter not in values.pinned}
 
@@ -67,8 +69,7 @@ class _FixedPoint:
 
         Half of that move is accelerated by Anderson's method.
         """
-        written = Script(self.method.structure, self.pinned).follow(self.steps).parameters
-        cleared = np.array([value if isinstance(value := written[name], float) else 0.0 for name in self.rows])
+        cleared = self._starting_values()
         holdings: dict[str, Array] = {}
         for turn in range(_MOST_ROUNDS):
             with collected():  # only the warnings of the solution are the user's concern
@@ -81,17 +82,25 @@ class _FixedPoint:
             image = np.concatenate([cleared - np.linalg.solve(slopes, gaps), *best.values()])
             following = (point + image) / 2
             if turn == 0:
-                weights, mixer = _weights(dynamics, cleared, best), Anderson(len(point), _MEMORY)
+                weights = _weights(dynamics, cleared, best)
+                mixer = Anderson(len(point), _MEMORY)
             else:
                 error = float(np.linalg.norm((image - point) * weights))
                 log.info("portfolio: distance from the optimum %.1e", error)
                 if error < _TOLERANCE:
                     return self._dynamics(cleared, best, free)
                 following = mixer.next((image - point) * weights, following)
-            cleared, *tables = np.split(following, np.cumsum([len(cleared), *map(len, best.values())])[:-1])
+            lengths = [len(cleared), *map(len, best.values())]
+            cleared, *tables = np.split(following, np.cumsum(lengths)[:-1])
             holdings = dict(zip(best, tables))
         hint = "Try another starting value for the clearing parameter."
         raise SolutionError("the households' portfolios do not converge", self.portfolio.at, hint)
+
+    def _starting_values(self) -> Array:
+        """The clearing parameters as the file sets them, or zero."""
+        parameters = Script(self.method.structure, self.pinned).follow(self.steps).parameters
+        written = [parameters[name] for name in self.rows]
+        return np.array([value if isinstance(value, float) else 0.0 for value in written])
 
     def _steady_state(self, cleared: Array, holdings: Holdings) -> HouseholdSteadyState:
         def find(values: ModelValues) -> HouseholdSteadyState:
@@ -112,18 +121,22 @@ class _FixedPoint:
         responses = measure_impact(self.method.compiled, portfolio, steady, dynamics.impact, dynamics.units, None)
         best: dict[str, Array] = {}
         free: dict[str, Array] = {}
-        for investor in (investor for investor in portfolio.investors if investor.dimension):
-            found = best_holdings(portfolio, investor, steady, dynamics.system, dynamics.paths, responses)
-            best, free = best | found[0], free | found[1]
+        for investor in portfolio.investors:
+            if investor.dimension:
+                bounded, roots = best_holdings(portfolio, investor, steady, dynamics.system, dynamics.paths, responses)
+                best |= bounded
+                free |= roots
         return best, free
 
     def _gaps(self, steady: SteadyState) -> Array:
+        """The residuals of the clearing conditions."""
         compiled = self.method.compiled
         return compiled.residuals(steady.levels[compiled.layout.level], steady.parameters)[list(self.rows.values())]
 
     def _clearing_slopes(self, cleared: Array, holdings: Holdings, gaps: Array) -> Array:
         """The derivatives of the clearing conditions in their parameters, by differences."""
-        changes, lengths = np.zeros((len(gaps), len(gaps))), _DIFFERENCE * np.maximum(np.abs(cleared), 1.0)
+        changes = np.zeros((len(gaps), len(gaps)))
+        lengths = _DIFFERENCE * np.maximum(np.abs(cleared), 1.0)
         for k, step in enumerate(np.diag(lengths)):
             moved = self._steady_state(cleared + step, holdings)
             sizes = static_slopes(self.method.compiled, moved).sizes[list(self.rows.values())]
@@ -137,6 +150,8 @@ class _FixedPoint:
 
 def _weights(dynamics: SequenceDynamics, cleared: Array, holdings: Holdings) -> Array:
     """Each parameter counts relative to its size, and each holding by how many households choose it."""
-    masses = {name: r.stationary.chosen for r in dynamics.system.linearized_blocks for name in r.block.source.holdings}
+    masses: dict[str, Array] = {}
+    for linearized in dynamics.system.linearized_blocks:
+        masses |= dict.fromkeys(linearized.block.source.holdings, linearized.stationary.chosen)
     tables = [np.sqrt(masses[name] / (1 + masses[name] @ table**2)) for name, table in holdings.items()]
     return np.concatenate([1 / (1 + np.abs(cleared)), *tables])

@@ -18,6 +18,8 @@ from mdlc.households.linear.checks import require_covered
 from mdlc.households.linear.jacobians import LinearHouseholds
 from mdlc.households.linear.thresholds import blame_thresholds, check_thresholds
 from mdlc.households.problem.block import CompiledBlock
+from mdlc.households.problem.space import Space
+from mdlc.households.problem.stationary import Stationary
 from mdlc.households.steady.grid_error import warn_of_coarse_grids
 from mdlc.households.steady.search import HouseholdSteadyState, solve_with_households
 from mdlc.households.steady.trials import Holdings
@@ -31,6 +33,8 @@ log = logging.getLogger("mdlc")
 
 
 class HouseholdMethod:
+    """Holds the compiled aggregates and blocks of households, and no solution."""
+
     kind = "households"
     orders: tuple[int, ...] = (1,)
     why_no_other_order = "Households are solved to first order"
@@ -62,7 +66,8 @@ class HouseholdMethod:
 
     def _steady_state(self, values: ModelValues, near: SteadyState | None, holdings: Holdings) -> HouseholdSteadyState:
         """The search starts from what the file's last `steady` found, or else from `near`."""
-        start = next(reversed(_found_so_far(values)), near)
+        found = _found_so_far(values)
+        start = found[-1] if found else near
         assert start is None or isinstance(start, HouseholdSteadyState)
         problem = StaticSystem(self.compiled, values, calibrate=values.initial is None)
         with limits.deep_recursion():
@@ -87,6 +92,7 @@ class HouseholdMethod:
         return SequenceDynamics(steady, self._system(steady, self.horizon, {}))
 
     def solve(self, values: ModelValues, order: int = 1, near: Equilibrium | None = None) -> Equilibrium:
+        """The steady state, and the responses to each shock, which must be unique."""
         with collected(pass_on_error=True) as found:
             dynamics = self._dynamics(values, near.steady if near else None)
             warn_of_doubts(dynamics.steady)
@@ -97,12 +103,14 @@ class HouseholdMethod:
         return Equilibrium(self, dynamics.steady, dynamics, warnings=tuple(found))
 
     def frame(self, periods: int) -> Frame:
+        """A path lasts at least the horizon, with room for the longest lag and lead of aggregates and households."""
         if periods > limits.HORIZON:
             raise limits.past_limit("the length of a path with households", limits.HORIZON, self.structure.source)
         shifts = [*self.compiled.layout.shift, *(shift or 0 for block in self.blocks for _, shift in block.inputs)]
         return Frame(max(periods, self.horizon), -int(min(-1, *shifts)), int(max(0, *shifts)))
 
     def path(self, values: ModelValues, boundary: Boundary, bounded: bool) -> tuple[Array, float]:
+        """The nonlinear path, by level and date, and its largest residual."""
         from mdlc.households.dynamics.nonlinear import solve_household_path
 
         initial = [steady for steady in _found_so_far(values) if steady.model_values.initial is None][-1]
@@ -113,13 +121,8 @@ class HouseholdMethod:
                 "histval sets the aggregates' past alone: households start from their stationary distribution",
                 hint="To start them elsewhere, give an initial steady state in initval and the final one in endval.",
             )
-        masses = []
-        for before, linearized in zip(initial.trial.households, system.linearized_blocks):
-            if before.space.shape[0] != linearized.space.shape[0]:
-                message = "the number of exogenous states cannot change along a path"
-                raise ModelFileError(message, before.block.source.at)
-            require_covered(before, linearized.space)
-            masses.append(linearized.space.locating(before.space).spread(before.mass, linearized.space.size))
+        spaces = [linearized.space for linearized in system.linearized_blocks]
+        masses = [_mass_on(space, before) for space, before in zip(spaces, initial.trial.households)]
         parameters = as_vector(values.parameters, self.structure.parameters)
         return solve_household_path(
             self.compiled, boundary, parameters, bounded, system, masses, shorter(boundary.periods)
@@ -139,6 +142,15 @@ class HouseholdMethod:
         return "\n\n".join([self.compiled.text, *modules])
 
 
+def _mass_on(space: Space, before: Stationary) -> Array:
+    """The initial distribution, moved onto the final steady state's grids."""
+    if before.space.shape[0] != space.shape[0]:
+        raise ModelFileError("the number of exogenous states cannot change along a path", before.block.source.at)
+    require_covered(before, space)
+    return space.locating(before.space).spread(before.mass, space.size)
+
+
 def _found_so_far(values: ModelValues) -> list[HouseholdSteadyState]:
+    """What each of the file's `steady` commands has found."""
     found = (step.origin for step in values.steps if isinstance(step, SteadyStateFound))
     return [steady for steady in found if isinstance(steady, HouseholdSteadyState)]

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -21,12 +20,22 @@ from mdlc.solvers.paths.stacked import StackedSystem
 from mdlc.symbolic.expressions import Slot
 
 TOLERANCE = 1e-9  # of a residual, relative to its equation's terms
-_ACCEPTABLE = 1e-7
+_ACCEPTABLE = 1e-7  # when the households' own error keeps it from falling further
+_STAGE_TOLERANCE = 1e-5  # a part of the shock only gives the next its start
+_LEAST_STAGE = 0.01  # of the shock
+_MOST_STEPS = 120
+_MEMORY = 25  # of Anderson's method
+_BLOW_UP = 30  # a step that makes the best residual this many times worse is shortened
+_BACKTRACK = 0.3
+_SHORTEST = 1e-4  # a step that fails at this length will not be saved by shortening
+_STILL = 1e-4  # a path that hardly moves is judged by this share of its variable's size
+
 log = logging.getLogger("mdlc")
 Prices = Mapping[Slot, Array]  # each dated aggregate, by period
 
 
 def bindings_at(stationary: Stationary, prices: Prices, t: int) -> Bindings:
+    """The households' bindings, with the prices of period t."""
     return stationary.bindings | {slot: path[t] for slot, path in prices.items()}
 
 
@@ -35,7 +44,8 @@ def policies_along(stationary: Stationary, prices: Prices, periods: int, curved:
 
     `curved` interpolates the passive variables, such as a value function, smoothly enough to differentiate twice.
     """
-    backward, policies = Backward(stationary.block, stationary.space), np.empty((periods, *stationary.policies.shape))
+    policies = np.empty((periods, *stationary.policies.shape))
+    backward = Backward(stationary.block, stationary.space)
     backward.origin[:] = stationary.backward.origin
     tomorrow = stationary.complete
     for t in reversed(range(periods)):
@@ -45,19 +55,22 @@ def policies_along(stationary: Stationary, prices: Prices, periods: int, curved:
             raise backward.infeasible(today)
         if stationary.block.plan.passive or any(stationary.space.kinks):
             lottery = backward.settle(today)
-            backward.follow(
-                today, tomorrow, stationary.space.curved(lottery, today[backward.asset_rows]) if curved else lottery
-            )
+            if curved:
+                lottery = stationary.space.curved(lottery, today[backward.asset_rows])
+            backward.follow(today, tomorrow, lottery)
         tomorrow = today
     return policies
 
 
 def sums_along(stationary: Stationary, prices: Prices, periods: int, mass: Array) -> tuple[Array, Array]:
     """Each sum by period, and the most mass that the ends of the grids ever hold back."""
-    block, space, count = stationary.block, stationary.space, len(stationary.block.source.sums)
-    sums, held = np.empty((count, periods)), np.zeros((2, len(space.grids)))
+    block, space = stationary.block, stationary.space
+    count = len(block.source.sums)
+    sums = np.empty((count, periods))
+    held = np.zeros((2, len(space.grids)))
     for t, today in enumerate(policies_along(stationary, prices, periods)):
-        lottery, bindings = space.lottery(today[stationary.backward.asset_rows]), bindings_at(stationary, prices, t)
+        lottery = space.lottery(today[stationary.backward.asset_rows])
+        bindings = bindings_at(stationary, prices, t)
         held = np.maximum(held, held_back(stationary, bindings, today, mass))
         sums[:, t] = weighted(integrands(block, space, bindings, today, lottery)[:count], mass)
         mass = space.next_period(lottery.spread(mass, space.size))
@@ -73,54 +86,60 @@ def solve_household_path(
     masses: Sequence[Array],
     shorter: int,
 ) -> tuple[Array, float]:
-    """Newton's method with the terminal steady state's Jacobian, accelerated; in stages if the shock is large.
+    """Solve F(x, sums(x)) = 0 at every date. Returns the path, by level and date, and the largest residual.
 
-    `shorter` is the horizon to compare with.
+    Newton's method with the terminal steady state's Jacobian, accelerated; in stages if the shock is large. `masses`
+    are the blocks' first distributions, and `shorter` is the horizon to compare with.
     """
     path = _Path(StackedSystem(compiled, boundary, parameters, bounded), system)
     constant = np.repeat(boundary.terminal[:, None], boundary.levels.shape[1], axis=1)
-    solved, share, stage = constant, 0.0, 1.0
-    while stage > 0.01:
+    final_masses = [linearized.stationary.mass for linearized in system.linearized_blocks]
+    unknown = np.s_[: system.count, boundary.window]
+    solved, share = constant, 0.0  # the last path found, and its share of the shock
+    stage = 1.0
+    while stage > _LEAST_STAGE:
         target = min(1.0, share + stage)
         levels = constant + target * (boundary.levels - constant)
-        levels[: system.count, boundary.window] = (constant + (solved - constant) * target / (share or 1))[
-            : system.count, boundary.window
-        ]
-        start = [
-            r.stationary.mass + target * (mass - r.stationary.mass) for r, mass in zip(system.linearized_blocks, masses)
-        ]
+        extrapolated = constant + (solved - constant) * target / (share or 1)
+        levels[unknown] = extrapolated[unknown]
+        start = [final + target * (mass - final) for final, mass in zip(final_masses, masses)]
         with np.errstate(all="ignore"):
-            error = path.iterate(levels, start, TOLERANCE if target == 1 else 1e-5)
-        if error <= _ACCEPTABLE and target == 1:
+            error = path.iterate(levels, start, TOLERANCE if target == 1 else _STAGE_TOLERANCE)
+        if target == 1 and error <= _ACCEPTABLE:
             path.check_grids()
             with np.errstate(all="ignore"), suppress(SolutionError):
                 path.check_horizon(levels, start, shorter)
             return levels, error
-        solved, share, stage = (levels, target, stage) if error <= 1e-5 and target < 1 else (solved, share, stage / 3)
+        if target < 1 and error <= _STAGE_TOLERANCE:
+            solved, share = levels, target
+        else:
+            stage /= 3
     worst = compiled.structure.equations[path.worst]
-    message = f"no perfect-foresight path was found: {path.trouble or f'{worst.describe()} does not converge'}"
-    raise SolutionError(message, worst.at, "Try a smaller shock, or a longer --horizon.")
+    reason = path.trouble or f"{worst.describe()} does not converge"
+    hint = "Try a smaller shock, or a longer --horizon."
+    raise SolutionError(f"no perfect-foresight path was found: {reason}", worst.at, hint)
 
 
 class _Path:
     def __init__(self, stacked: StackedSystem, system: SequenceSystem) -> None:
-        self.stacked, self.system, self.window = stacked, system, stacked.boundary.window
+        self.stacked, self.system = stacked, system
+        self.window = stacked.boundary.window
         terminal = np.abs(stacked.boundary.terminal) + system.units
-        self.sizes = np.array(
-            [
-                sum(abs(v) * terminal[j] for j, shifts in row.items() for v in shifts.values())
-                for row in system.coefficients
-            ]
-        )
+        self.sizes = np.zeros(system.count)  # of each equation's terms
+        for i, row in enumerate(system.coefficients):
+            self.sizes[i] = sum(abs(value) * terminal[j] for j, shifts in row.items() for value in shifts.values())
         self.units = terminal[: system.count, None]
-        self.worst, self.trouble = 0, ""
+        self.worst = 0  # the equation with the largest residual
+        self.trouble = ""  # why the households had no solution in the last pass, if so
         self.held: list[Array] = []  # by block, what the ends of its grids held back in the last pass
 
     def _residuals(self, levels: Array, masses: Sequence[Array]) -> Array:
-        system, dates = self.system, np.arange(self.window.start, self.window.stop)
+        """By equation and date. Writes the households' sums into `levels`."""
+        system = self.system
+        dates = np.arange(self.window.start, self.window.stop)
         self.held = []
         for linearized, mass in zip(system.linearized_blocks, masses):
-            prices: dict[Slot, Any] = {
+            prices: dict[Slot, Array] = {
                 (name, shift): levels[system.place[name], dates + shift]
                 for name, shift in linearized.stationary.block.inputs
                 if shift is not None
@@ -134,48 +153,55 @@ class _Path:
         for linearized, (bottoms, tops) in zip(self.system.linearized_blocks, self.held):
             stationary = linearized.stationary
             require_bottom(stationary, bottoms)
-            if (
-                tops - held_back(stationary, stationary.bindings, stationary.policies, stationary.mass)[1]
-            ).max() > NOTICEABLE:
-                message = (
-                    f"along the path, {100 * tops.max():.3g}% of the {stationary.block.name} reach the top of a grid"
-                )
-                warn(message, hint="Raise the grid's max.")
+            _, steady_tops = held_back(stationary, stationary.bindings, stationary.policies, stationary.mass)
+            if (tops - steady_tops).max() > NOTICEABLE:
+                who = f"{100 * tops.max():.3g}% of the {stationary.block.name}"
+                warn(f"along the path, {who} reach the top of a grid", hint="Raise the grid's max.")
 
     def check_horizon(self, levels: Array, masses: Sequence[Array], shorter: int) -> None:
         """One Newton step tells how the first half of the path would change, were it to end sooner."""
-        system, terminal, cut = self.system, self.stacked.boundary.terminal[:, None], levels.copy()
+        system = self.system
+        terminal = self.stacked.boundary.terminal[:, None]
+        cut = levels.copy()
         cut[: system.count, self.window.start + shorter :] = terminal[: system.count]
-        residuals = self._residuals(cut, masses)[:, :shorter, None]
-        steps = system.correct(np.zeros((len(levels), shorter, 1)), residuals, every_sum=False)
+        step = self._newton_step(self._residuals(cut, masses)[:, :shorter])
         prices = [j for j in system.core if j < len(system.structure.variables)]
-        sizes = np.abs(levels - terminal)[prices][:, self.window].max(axis=1) + 1e-4 * self.units[prices, 0]
-        changes = np.abs(steps[prices, : system.horizon // 2, 0]).max(axis=1) / sizes
+        sizes = np.abs(levels - terminal)[prices][:, self.window].max(axis=1) + _STILL * self.units[prices, 0]
+        changes = np.abs(step[prices, : system.horizon // 2]).max(axis=1) / sizes
         system.judge_horizon(changes, prices, "path", shorter)
 
     def iterate(self, levels: Array, masses: Sequence[Array], tolerance: float) -> float:
         """Improve `levels` in place, and return the largest relative residual."""
-        system, unknown = self.system, levels[: self.system.count, self.window]
-        mixer, good, best, error = Anderson(unknown.size, 25), None, np.inf, np.inf
-        for _ in range(120):
+        unknown = levels[: self.system.count, self.window]
+        mixer = Anderson(unknown.size, _MEMORY)
+        good: Array | None = None  # the last path that was not rejected
+        best = np.inf
+        for _ in range(_MOST_STEPS):
             try:
-                residuals, self.trouble = self._residuals(levels, masses), ""
+                residuals = self._residuals(levels, masses)
                 errors = np.abs(residuals).max(axis=1) / self.sizes
-                self.worst, error = int(np.argmax(np.nan_to_num(errors, nan=np.inf))), float(errors.max())
+                error = float(errors.max())
+                self.worst = int(np.argmax(np.nan_to_num(errors, nan=np.inf)))
+                self.trouble = ""
             except (SolutionError, ModelFileError) as failure:
-                self.trouble, error = failure.reason, np.nan
+                error = np.nan
+                self.trouble = failure.reason
             log.info("path: largest residual %.1e", error)
             if error <= tolerance or (best < error <= _ACCEPTABLE):
                 return error
-            if not error < 30 * best:
-                if good is None or np.abs(unknown - good).max() < 1e-4:
+            if not error < _BLOW_UP * best:
+                if good is None or np.abs(unknown - good).max() < _SHORTEST:
                     return np.inf
-                unknown[:] = good + 0.3 * (unknown - good)
+                unknown[:] = good + _BACKTRACK * (unknown - good)
                 continue
-            good, best = unknown.copy(), min(best, error)
-            change = system.correct(
-                np.zeros((len(levels), unknown.shape[1], 1)), residuals[:, :, None], every_sum=False
-            )
-            step = change[: system.count, :, 0]
+            good = unknown.copy()
+            best = min(best, error)
+            step = self._newton_step(residuals)
             unknown[:] = mixer.next((step / self.units).ravel(), (unknown + step).ravel()).reshape(unknown.shape)
         return np.inf
+
+    def _newton_step(self, residuals: Array) -> Array:
+        """By variable and date, with the terminal steady state's Jacobian."""
+        system = self.system
+        paths = np.zeros((len(system.structure.levels), residuals.shape[1], 1))
+        return system.correct(paths, residuals[:, :, None], every_sum=False)[: system.count, :, 0]

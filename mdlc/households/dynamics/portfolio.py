@@ -24,6 +24,9 @@ from mdlc.solvers.steady.system import SteadyState
 from mdlc.symbolic import expressions as ex
 from mdlc.syntax.tree import Expr
 
+_MOST_SWEEPS = 10_000  # Gauss-Seidel is slow when returns are nearly collinear
+_SETTLED = 1e-13  # a sweep's change in the holdings, relative to the largest, that is rounding error
+
 
 def best_holdings(
     portfolio: Portfolio,
@@ -33,32 +36,33 @@ def best_holdings(
     paths: Array,
     responses: ImpactResponses,
 ) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The holdings that are optimal at these prices, with and without their bounds."""
+    """The holdings that are optimal at these prices, with and without their bounds. Each is a table by grid point.
+
+    `paths` are the responses, by level, period and shock. For each holding, gap + slope*holding = 0, where the gap is
+    how much more the household's marginal value moves with that excess return than the first investor's does.
+    """
     require_distinct_returns(portfolio, responses, list(range(len(investor.holdings))))
-    linearized = next(
-        linearized for linearized in system.linearized_blocks if linearized.block.name == investor.dimension
-    )
+    linearized = next(each for each in system.linearized_blocks if each.block.name == investor.dimension)
     stationary, space = linearized.stationary, linearized.space
     peers = [other.name for other in portfolio.investors if other.dimension == investor.dimension]
-    row, factor = linearized.count + peers.index(investor.name), cholesky(responses.covariance)
+    row = linearized.count + peers.index(investor.name)  # the integrand that is its marginal value
+    factor = cholesky(responses.covariance)
     excess = responses.excess @ factor
     # The mix of shocks that moves one excess return by one, and no other, gives the regression coefficients.
     mixes = factor @ np.linalg.pinv(excess)
-    level = space.expectation(
-        integrands(stationary.block, space, stationary.bindings, stationary.complete, stationary.lottery)[row]
-    )
+    values = integrands(stationary.block, space, stationary.bindings, stationary.complete, stationary.lottery)
+    level = space.expectation(values[row])
     limits = [portfolio.bounds.get(name) for name in investor.holdings]
     rules = [investor.where, *(side for limit in limits if limit for side in (limit.lower, limit.upper))]
     evaluate = _on_chosen_states(stationary, steady, list(filter(None, rules))).evaluator()
-    chooses = np.broadcast_to(evaluate(investor.where) != 0 if investor.where else True, space.size) & np.isfinite(
-        level
-    )
+    chooses = np.isfinite(level)
+    if investor.where:
+        chooses &= evaluate(investor.where) != 0
     roots, slopes = np.zeros((2, len(investor.holdings), space.size))
     for j, (name, mix) in enumerate(zip(investor.holdings, mixes.T)):
         faced = {aggregate: paths[system.place[aggregate]] @ mix for aggregate in linearized.aggregates}
-        gap = space.expectation(linearized.on_impact(faced, system.horizon).integrands[row]) - level * (
-            responses.marginal_values[0] @ mix
-        )
+        response = space.expectation(linearized.on_impact(faced, system.horizon).integrands[row])
+        gap = response - level * (responses.marginal_values[0] @ mix)
         slopes[j] = space.expectation(linearized.first_inputs(faced) @ linearized.unit_surprises[name].integrands[row])
         if not (slopes[j][chooses] != 0).all():
             hint = f"Pay it in the budget constraint, as {name}(-1) times its excess return."
@@ -93,16 +97,19 @@ def _on_chosen_states(stationary: Stationary, steady: SteadyState, rules: list[E
 def _within_bounds(roots: Array, lower: list[Array], upper: list[Array], covariance: Array) -> Array:
     """The holdings whose return is closest to that of the unconstrained ones, by projected Gauss-Seidel."""
     holdings = roots.copy()
-    for _ in range(10_000):
+    for _ in range(_MOST_SWEEPS):
         before = holdings.copy()
         for j, weights in enumerate(covariance):
             holdings[j] = np.clip(holdings[j] - weights @ (holdings - roots) / weights[j], lower[j], upper[j])
-        if np.abs(holdings - before).max() <= 1e-13 * np.abs(holdings).max():
+        if np.abs(holdings - before).max() <= _SETTLED * np.abs(holdings).max():
             break
     return holdings
 
 
 def mean_holdings(linearized_blocks: list[LinearHouseholds], holdings: Mapping[str, Array]) -> dict[str, float]:
-    return {
-        name: float(r.stationary.chosen @ holdings[name]) for r in linearized_blocks for name in r.block.source.holdings
-    }
+    """Each holding's mean over the households at the end of a period."""
+    means = {}
+    for linearized in linearized_blocks:
+        for name in linearized.block.source.holdings:
+            means[name] = float(linearized.stationary.chosen @ holdings[name])
+    return means

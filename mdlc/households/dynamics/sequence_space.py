@@ -10,7 +10,7 @@ from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import SolutionError, warn
 from mdlc.households.linear.jacobians import LinearHouseholds, Surprise
-from mdlc.numerics import banded as op
+from mdlc.numerics import banded
 from mdlc.numerics.banded import Banded, Operator
 from mdlc.numerics.block_elimination import Factors
 from mdlc.numerics.matching import match, reachable
@@ -22,6 +22,8 @@ from mdlc.solvers.steady.system import SteadyState
 HORIZON_EFFECT = 5e-3  # a noticeable change of a reported number with the horizon, relative to its variable's size
 _ACCEPTABLE = 1e-7  # relative residual
 _ROUNDING = 1e-14  # a coefficient's effect, relative to its equation's terms
+_MATRICES_PER_CORE_VARIABLE, _OTHER_MATRICES = 10, 40  # a rough count of those held at once, each horizon by horizon
+_NO_SURPRISE = 1e-12  # an input that moves policies less than this through the holdings pays no return on them
 _SHARE_OF_LARGEST = 1e-3  # an equation that hardly moves is judged by this share of the one that moves most
 
 
@@ -40,25 +42,39 @@ class SequenceSystem:
         holdings: Mapping[str, Array],
         horizon: int,
     ) -> None:
-        structure, layout = compiled.structure, compiled.layout
+        structure = compiled.structure
         self.structure, self.linearized_blocks, self.horizon = structure, linearized_blocks, horizon
-        self.count, self.first_sum = len(structure.unknowns), len(structure.levels) - len(structure.sums)
+        self.count = len(structure.unknowns)
+        self.first_sum = len(structure.levels) - len(structure.sums)
         self.place = {name: i for i, name in enumerate(structure.levels)}
         self.surprises: list[Surprise | None] = [linearized.surprise(holdings) for linearized in linearized_blocks]
+        self._linearize(compiled, steady)
+        self._find_core()
+        needed = 8.0 * horizon**2 * (_MATRICES_PER_CORE_VARIABLE * len(self.core) + _OTHER_MATRICES)
+        limits.require_memory(needed, f"a horizon of {horizon:,}", structure.source, "Use a shorter one.")
+        self._factors: dict[int, tuple[Factors, Factors]] = {}
+
+    def _linearize(self, compiled: CompiledModel, steady: SteadyState) -> None:
+        """Set the `coefficients`, the levels' `units`, and the `heights` of the equations' terms in those units."""
+        layout = compiled.layout
+        derivatives = dynamic_derivatives(compiled, steady, ~layout.steady)
+        rows, slots, values = derivatives
+        self.units = _units(compiled, steady, self.linearized_blocks, derivatives)
+        effects = np.abs(values) * self.units[layout.level[slots]]
+        self.heights = np.bincount(rows, effects, self.count)
+        kept = effects > _ROUNDING * self.heights[rows]  # not so the coefficient of a holding with no excess return
         # For each equation and level, the coefficient of each lead and lag.
         self.coefficients: list[dict[int, dict[int, float]]] = [{} for _ in range(self.count)]
-        rows, slots, values = derivatives = dynamic_derivatives(compiled, steady, ~layout.steady)
-        self.units = _units(compiled, steady, linearized_blocks, derivatives)
-        effects = np.abs(values) * self.units[layout.level[slots]]
-        self.heights = np.bincount(rows, effects, self.count)  # of each equation's terms, in those units
-        kept = effects > _ROUNDING * self.heights[rows]  # not so the coefficient of a holding with no excess return
         for row, slot, value in zip(rows[kept], slots[kept], values[kept]):
             self.coefficients[row].setdefault(int(layout.level[slot]), {})[int(layout.shift[slot])] = float(value)
-        self.faced = {
-            level: [self.place[name] for name in linearized.aggregates]
-            for linearized in linearized_blocks
-            for level in self.sum_levels(linearized)
-        }
+
+    def _find_core(self) -> None:
+        """Pair each variable with an equation, and follow those from the households' prices."""
+        self.faced: dict[int, list[int]] = {}  # for each sum, the aggregates that its households face
+        for linearized in self.linearized_blocks:
+            for level in self.sum_levels(linearized):
+                self.faced[level] = [self.place[name] for name in linearized.aggregates]
+        # For each equation, the variables that it reads, itself or through a sum.
         self.incidence = [
             sorted({j for level in entries for j in self.faced.get(level, [level]) if j < self.count})
             for entries in self.coefficients
@@ -70,16 +86,10 @@ class SequenceSystem:
         self.core = sorted(reachable(prices, [self.incidence[self.owner[j]] for j in range(self.count)]))
         self.core_rows = sorted(self.owner[j] for j in self.core)
         self.other_rows = sorted(set(range(self.count)) - set(self.core_rows))
-        limits.require_memory(
-            8.0 * horizon**2 * (10 * len(self.core) + 40),
-            f"a horizon of {horizon:,}",
-            structure.source,
-            "Use a shorter one.",
-        )
         self.core_sums = sorted(self.faced.keys() & {j for row in self.core_rows for j in self.coefficients[row]})
-        self._factors: dict[int, tuple[Factors, Factors]] = {}
 
     def sum_levels(self, linearized: LinearHouseholds) -> list[int]:
+        """The numbers of a block's sums among the levels."""
         return [self.place[total.name] for total in linearized.block.source.sums]
 
     def judge_horizon(self, changes: Array, variables: Sequence[int], what: str, shorter: int) -> None:
@@ -97,10 +107,11 @@ class SequenceSystem:
             levels = self.sum_levels(linearized)
             sums = [k for k, level in enumerate(levels) if level in self.core_sums]
             computed = linearized.jacobians(sums, linearized.aggregates, self.horizon)
-            for j, (name, shift) in enumerate(linearized.linear.inputs if surprise else ()):
-                if surprise and shift == 0 and np.abs(surprise.policies[:, j]).max() > 1e-12:
-                    columns = linearized.respond({name: np.ones(1)}, self.horizon, surprise)
-                    computed |= {(k, name): np.column_stack([columns[k], computed[k, name][:, 1:]]) for k in sums}
+            if surprise:  # only a change at date 0 is unexpected, so holdings alter the first column alone
+                for j, (name, shift) in enumerate(linearized.linear.inputs):
+                    if shift == 0 and np.abs(surprise.policies[:, j]).max() > _NO_SURPRISE:
+                        columns = linearized.respond({name: np.ones(1)}, self.horizon, surprise)
+                        computed |= {(k, name): np.column_stack([columns[k], computed[k, name][:, 1:]]) for k in sums}
             found |= {(levels[k], self.place[name]): matrix for (k, name), matrix in computed.items()}
         return found
 
@@ -109,17 +120,17 @@ class SequenceSystem:
         entries: dict[int, Operator] = {}
         for level, shifts in self.coefficients[row].items():
             operator = Banded.constant(shifts, horizon)
-            for source in self.faced[level] if through_households and level in self.faced else [level]:
-                term = (
-                    operator
-                    if source == level
-                    else op.product(operator, self.jacobians[level, source][:horizon, :horizon])
-                )
-                if op.norm(term) > 0:
-                    entries[source] = op.plus(entries.get(source), term)
+            sources = self.faced.get(level, [level]) if through_households else [level]
+            for source in sources:
+                term: Operator = operator
+                if source != level:
+                    term = banded.product(operator, self.jacobians[level, source][:horizon, :horizon])
+                if banded.norm(term) > 0:
+                    entries[source] = banded.plus(entries.get(source), term)
         return entries
 
     def factors(self, horizon: int) -> tuple[Factors, Factors]:
+        """The factorised equations of the core, with the households' Jacobians, and those of the rest."""
         if horizon not in self._factors:
             core, others = set(self.core), set(range(self.count)) - set(self.core)
             in_core = {row: _only(self._operators(row, horizon, True), core) for row in self.core_rows}
@@ -143,23 +154,31 @@ class SequenceSystem:
         for total, row in zip(out, rows):
             for level, shifts in self.coefficients[row].items():
                 for shift, value in shifts.items():
-                    term = value * op.moved(paths[level], shift)
+                    term = value * banded.moved(paths[level], shift)
                     total += np.abs(term) if size else term
         return out
 
     def correct(self, paths: Array, offsets: Array, every_sum: bool = True) -> Array:
-        """Fill in the variables and the sums, so that the equations' left sides plus `offsets` are zero."""
-        core, others = self.factors(horizon := paths.shape[1])
+        """Fill in the variables and the sums, so that the equations' left sides plus `offsets` are zero.
+
+        `paths` is by level, period and case, and `offsets` by equation, period and case.
+        """
+        core, others = self.factors(paths.shape[1])
         self._core_sums(paths)
         self._solve(core, self.core_rows, paths, offsets)
         self._core_sums(paths)
-        for linearized, surprise in zip(self.linearized_blocks, self.surprises) if every_sum else ():
-            levels = self.sum_levels(linearized)
-            for case in range(paths.shape[2]):
-                faced = {name: paths[self.place[name], :, case] for name in linearized.aggregates}
-                paths[levels, :, case] = linearized.respond(faced, horizon, surprise)
+        if every_sum:
+            self._every_sum(paths)
         self._solve(others, self.other_rows, paths, offsets)
         return paths
+
+    def _every_sum(self, paths: Array) -> None:
+        _, horizon, cases = paths.shape
+        for linearized, surprise in zip(self.linearized_blocks, self.surprises):
+            levels = self.sum_levels(linearized)
+            for case in range(cases):
+                faced = {name: paths[self.place[name], :, case] for name in linearized.aggregates}
+                paths[levels, :, case] = linearized.respond(faced, horizon, surprise)
 
     def _core_sums(self, paths: Array) -> None:
         horizon = paths.shape[1]

@@ -17,6 +17,14 @@ from mdlc.solvers.perturbation.first_order import STABLE
 
 _LARGEST_TURN = 0.7  # radians between two frequencies; beyond it they are refined
 _SLOWEST_DECAY = 0.999  # a tail that is flatter tells nothing of its sum
+# The first frequencies. Roots near one need the dense low ones.
+_FREQUENCIES = np.concatenate([[0.0], np.geomspace(1e-7, 0.3, 70), np.linspace(0.35, np.pi, 50)])
+_MOST_REFINEMENTS = 25
+_MOST_FREQUENCIES = 3000  # a determinant that needs more is rounding error
+_PERSISTS_RTOL, _PERSISTS_ATOL = 1e-6, 1e-12  # a late response below these, of its peak and in units, has died out
+_SINGULAR = 1e-12  # a singular value of A(1), relative to the largest
+_REACHED = 1e-7  # a variable's share in the null space of A(1) that is more than rounding
+_LEVELS_OFF = 0.9  # a late response over the middle one
 _MANY_SOLUTIONS = "Check that policy responds strongly enough: with households, a coefficient of one may not do."
 _NO_SOLUTION = (
     "Check the persistence of each process, and that debt is stabilised. Clear the asset market, and leave the "
@@ -28,12 +36,9 @@ def symbol(system: SequenceSystem, rows: Sequence[int], columns: Sequence[int], 
     """A(z) for these equations and variables, by z."""
     place = {level: j for j, level in enumerate(columns)}
     matrix = np.zeros((len(z), len(rows), len(columns)), complex)
-    pairs = [
-        pair
-        for pair in system.jacobians
-        if pair[1] in place and any(pair[0] in system.coefficients[row] for row in rows)
-    ]
-    if pairs:
+    read = {level for row in rows for level in system.coefficients[row]}
+    pairs = [(total, source) for total, source in system.jacobians if total in read and source in place]
+    if pairs:  # far from date 0 a Jacobian is constant along its diagonals, which its last row and column give
         last = [system.jacobians[pair][:horizon, :horizon] for pair in pairs]
         diagonals = np.array([np.concatenate([jacobian[-1], jacobian[-2::-1, -1]]) for jacobian in last])
         powers = np.cumprod(np.broadcast_to(z, (2 * horizon - 1, len(z))), axis=0) / z**horizon
@@ -58,37 +63,34 @@ def _beyond_horizon(jacobian: Array, z: Array) -> Array:
 
 
 def winding_number(system: SequenceSystem, rows: Sequence[int], columns: Sequence[int], horizon: int) -> int:
-    """Half the circle is enough, since the coefficients are real. Roots near one need the dense low frequencies."""
+    """The turns of det A(z) around zero. Half the circle is enough, since the coefficients are real."""
 
     def phases(frequencies: Array) -> Array:
         return np.linalg.slogdet(symbol(system, rows, columns, STABLE * np.exp(1j * frequencies), horizon))[0]
 
-    frequencies = np.concatenate([[0.0], np.geomspace(1e-7, 0.3, 70), np.linspace(0.35, np.pi, 50)])
+    frequencies = _FREQUENCIES
     values = phases(frequencies)
-    for _ in range(25):
+    for _ in range(_MOST_REFINEMENTS):
         if not values.all():
             raise system.singular()
         turns = np.angle(values[1:] / values[:-1])
         rough = np.flatnonzero(np.abs(turns) > _LARGEST_TURN)
         if not len(rough):
             break
-        if len(frequencies) > 3000:  # the determinant is rounding error
+        if len(frequencies) > _MOST_FREQUENCIES:
             raise system.singular()
         middles = (frequencies[rough] + frequencies[rough + 1]) / 2
-        frequencies, values = np.insert(frequencies, rough + 1, middles), np.insert(values, rough + 1, phases(middles))
+        frequencies = np.insert(frequencies, rough + 1, middles)
+        values = np.insert(values, rough + 1, phases(middles))
     return round(turns.sum() / np.pi)
 
 
 def require_determinate(system: SequenceSystem, shorter: int) -> bool:
     """Raise unless the solution is unique. Returns False if the verdict changes at the `shorter` horizon."""
-    structure, settled = system.structure, True
+    structure = system.structure
+    settled = True
     for rows, columns in triangular_blocks(system.incidence):
-        own = system.coefficients[rows[0]]
-        if (
-            len(rows) == 1
-            and own.get(columns[0], {}).keys() == {0}
-            and not any(columns[0] in system.faced.get(j, ()) for j in own)
-        ):
+        if len(rows) == 1 and _is_static(system, rows[0], columns[0]):
             continue
         number = winding_number(system, rows, columns, system.horizon)
         other = winding_number(system, rows, columns, shorter) if number else 0
@@ -116,18 +118,26 @@ def require_determinate(system: SequenceSystem, shorter: int) -> bool:
     return settled
 
 
+def _is_static(system: SequenceSystem, row: int, column: int) -> bool:
+    """Whether the equation reads the variable at today's date alone, and not through the households."""
+    own = system.coefficients[row]
+    return own.get(column, {}).keys() == {0} and not any(column in system.faced.get(level, ()) for level in own)
+
+
 def wandering(system: SequenceSystem, paths: Array) -> Array:
     """Which variables a unit root reaches: those that the system leaves free at z = 1, and whose responses persist."""
-    everything, units = list(range(system.count)), system.units[: system.count]
-    paths = paths[: system.count] / units[:, None, None]
-    dates = system.horizon // 2, 2 * system.horizon // 3
-    middle, late = (np.abs(paths[: system.count, date]).max(axis=1, initial=0.0) for date in dates)
-    persists = late > 1e-6 * np.abs(paths[: system.count]).max(axis=(1, 2), initial=0.0) + 1e-12
+    units = system.units[: system.count]
+    sizes = np.abs(paths[: system.count] / units[:, None, None])
+    middle = sizes[:, system.horizon // 2].max(axis=1, initial=0.0)
+    late = sizes[:, 2 * system.horizon // 3].max(axis=1, initial=0.0)
+    persists = late > _PERSISTS_RTOL * sizes.max(axis=(1, 2), initial=0.0) + _PERSISTS_ATOL
     if not persists.any():
         return persists
+    everything = list(range(system.count))
     matrix = symbol(system, everything, everything, np.ones(1, complex), system.horizon)[0].real
     matrix *= units / system.heights[:, None]
     _, values, directions = np.linalg.svd(matrix)
-    free = np.linalg.norm(directions[values < 1e-12 * max(values[0], 1.0)], axis=0) > 1e-7
+    null_space = directions[values < _SINGULAR * max(values[0], 1.0)]
+    free = np.linalg.norm(null_space, axis=0) > _REACHED
     # Sums outside the core have no Jacobian, so what they feed is judged by whether its response levels off.
-    return persists & (free | (free.any() & (late > 0.9 * middle)))
+    return persists & (free | (free.any() & (late > _LEVELS_OFF * middle)))
