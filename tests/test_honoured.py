@@ -138,9 +138,9 @@ def test_a_sweep_carries_its_matlab_files(tmp_path, monkeypatch):
     (tmp_path / "report_only.m").write_text("disp(1)")
     attempt = workers.attempt
 
-    def without_the_file(*call):
+    def without_the_file(*call, **options):
         (tmp_path / "report_only.m").unlink(missing_ok=True)
-        return attempt(*call)
+        return attempt(*call, **options)
 
     monkeypatch.setattr(workers, "attempt", without_the_file)
     monkeypatch.setattr(workers, "_WORTH_PROCESSES", 0.0)

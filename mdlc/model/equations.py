@@ -42,6 +42,9 @@ def read_equations(blocks: Sequence[tree.Block], resolver: Resolver) -> Equation
             if isinstance(item, tree.Local):
                 resolver.define(item)
             elif isinstance(item, tree.Equation) and "static" in item.tags:
+                if "heterogeneity" in blocks[0].options:
+                    message = "a household's equation cannot be [static]"
+                    findings.error(message, item.at, "Their steady state follows from their dynamic equations.")
                 static_only.append(read_equation(item, f"[static] equation {len(static_only) + 1}", resolver))
             elif isinstance(item, tree.Equation) and "bind" not in item.tags:  # OccBin's other regime
                 replaced += [len(dynamic)] * ("dynamic" in item.tags)

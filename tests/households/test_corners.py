@@ -121,3 +121,32 @@ def test_the_long_run_of_a_chain():
     assert shares[:-1] * np.diag(transition, 1) == approx(shares[1:] * np.diag(transition, -1), rel=1e-9, abs=0)
     assert long_run(np.array([[1, 0, 0], [0.2, 0.2, 0.6], [0, 0, 1.0]])) == approx([5 / 12, 0, 7 / 12])
     assert long_run(np.array([[0, 1.0], [1, 0]])) == approx([0.5, 0.5])
+
+
+def in_currency(wage, prices):
+    return mdlc.loads(f"""heterogeneity_dimension hh; var(heterogeneity=hh) c a V; varexo(heterogeneity=hh) e;
+var K r w W; varexo u;
+discretization(heterogeneity=hh); e = markov_chain(values=[0.3, 1.2], transition=[[0.7, 0.3], [0.1, 0.9]]);
+  a = linear_grid(0, {40 * wage}, 100); end;
+model(heterogeneity=hh); c + a = w*e + (1 + r)*a(-1); c^(-5) = 0.95*(1 + r(+1))*c(+1)^(-5) _|_ a >= 0;
+  V = c^(-4)/(-4) + 0.95*V(+1); end;
+model; K = SUM(a); W = SUM(V); {prices.format(wage=wage)} end;""")
+
+
+@pytest.mark.parametrize(
+    "prices",
+    ["r = 0.02; w = {wage}*exp(u);", "r = 0.33*(K(-1)/{wage})^(-0.67) - 0.08; w = {wage}^0.67*K(-1)^0.33 + u;"],
+)
+def test_wealth_and_its_value_in_currency(prices):
+    plain, scaled = (in_currency(wage, prices).solve(horizon=100).steady_state for wage in (1.0, 5e4))
+    assert (scaled["K"] / 5e4, scaled["W"] * 5e4**4) == approx((plain["K"], plain["W"]))
+
+
+def test_a_static_equation_of_households_is_refused():
+    with pytest.raises(mdlc.ModelFileError, match=r"cannot be \[static\]"):
+        economy(f"{EULER} [static] d = 1; [dynamic] d = 2*c;", own="d")
+
+
+def test_a_step_written_with_abs_is_named():
+    with pytest.warns(mdlc.ModelWarning, match="cross the threshold"):
+        economy(total="abs(c - 0.9)/(c - 0.9)").solve(horizon=100)

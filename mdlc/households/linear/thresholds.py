@@ -6,6 +6,7 @@ counts.
 """
 
 from collections.abc import Collection, Iterator
+from itertools import product
 
 import numpy as np
 
@@ -92,6 +93,7 @@ def _is_asset_level(block: CompiledBlock, node: Expr) -> bool:
 def _crossed(stationary: Stationary, expr: Expr) -> Iterator[Apply]:
     """The comparisons at which the expression jumps, if households live on both sides and shocks move them across."""
     block = stationary.block
+    expr = _with_signs(expr)
     for node in ex.nodes(expr):
         if not isinstance(node, Apply) or node.op not in (*COMPARISONS, "sign"):
             continue
@@ -103,6 +105,21 @@ def _crossed(stationary: Stationary, expr: Expr) -> Iterator[Apply]:
             on_other_side = stationary.mass @ (values != values[np.argmax(stationary.mass)])
             if on_other_side > NOTICEABLE and _jumps(stationary, expr, node):
                 yield node
+
+
+def _with_signs(expr: Expr) -> Expr:
+    """With sign(x) for abs(x)/x, and for x/abs(x)."""
+
+    def combine(node: Apply, args: list[Expr]) -> Expr:
+        divisors = [arg for arg in args if node.op == "*" and isinstance(arg, Apply) and arg.op == "inv"]
+        for divisor, factor in product(divisors, args):
+            for outer, inner in ((factor, divisor.args[0]), (divisor.args[0], factor)):
+                if isinstance(outer, Apply) and outer.op == "abs" and ex.show(outer.args[0]) == ex.show(inner):
+                    rest = [arg for arg in args if arg is not divisor and arg is not factor]
+                    return Apply("*", (Apply("sign", (inner,), outer.at), Number(1.0, outer.at), *rest), node.at)
+        return node._replace(args=tuple(args))
+
+    return ex.fold(lambda node: node, combine)(expr)
 
 
 def _jumps(stationary: Stationary, expr: Expr, comparison: Apply) -> bool:

@@ -26,7 +26,8 @@ _MOST_ROUNDS = 2500
 _RECURSION_MEMORY, _DISTRIBUTION_MEMORY = 12, 20  # of Anderson's method; a linear map gains from a long one
 _RECURSION_TOLERANCE, _RECURSION_ACCEPTABLE = 1e-11, 1e-8  # sought, and enough if rounding stops it sooner
 _DISTRIBUTION_SLACK = 1e3  # a distribution that stalls within this multiple of the tolerance will do
-_LEAST_SCALE = 1e-12  # for a variable, or a median wealth, that is zero
+_RECURSION_PASSES, _SAME_SIZE = 12, 100.0  # each pass gains some ten digits; a ratio of sizes that needs no other
+_LEAST_SCALE = 1e-12  # for a median wealth that is zero
 _LEAST_STAKE = 1e-3  # an error where nobody lives still counts this much
 _NEAR_ZERO = 1e-3  # the share of its mean size by which a variable that reaches zero is judged there
 _SEED_MASS = 1e-30  # so that no exogenous state starts empty
@@ -63,18 +64,26 @@ class Stationary:
                 self.backward.follow(policies, policies.copy(), self.lottery)
             return policies[rows]
 
-        if rows:
-            scale = 1 / np.abs(policies[rows]).max(axis=1, keepdims=True).clip(_LEAST_SCALE)
+        if not rows:
+            return policies
+        # The start says nothing of the units, so each pass is judged by the sizes that the last one found.
+        for _ in range(_RECURSION_PASSES):
+            sizes = np.abs(policies[rows]).max(axis=1, keepdims=True)
+            weights = 1 / np.where(sizes > 0, sizes, 1.0)
             with np.errstate(all="ignore"):
-                start = policies[rows]
                 found, error = fixed_point(
-                    advance, start, lambda _: scale, _RECURSION_TOLERANCE, _MOST_ROUNDS, _RECURSION_MEMORY, linear=True
-                )
-            if found is None or error > _RECURSION_ACCEPTABLE:
-                names = ", ".join(self.block.source.variables[row] for row in rows)
-                raise SolutionError(
-                    f"the recursion for {names} does not converge", self.block.source.at, "Is it discounted?"
-                )
+                    advance, policies[rows], lambda _: weights,  # noqa: B023
+                    _RECURSION_TOLERANCE, _MOST_ROUNDS, _RECURSION_MEMORY, linear=True,
+                )  # fmt: skip
+            if found is None or not np.isfinite(error):
+                break
+            growth = np.abs(found).max(axis=1, keepdims=True) * weights
+            if ((growth == 0) | ((growth > 1 / _SAME_SIZE) & (growth < _SAME_SIZE))).all():
+                break
+        if found is None or not error <= _RECURSION_ACCEPTABLE:
+            names = ", ".join(self.block.source.variables[row] for row in rows)
+            message = f"the recursion for {names} does not converge"
+            raise SolutionError(message, self.block.source.at, "Is it discounted?")
         return policies
 
     @cached_property

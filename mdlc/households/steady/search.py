@@ -22,6 +22,8 @@ from mdlc.numerics.rank import least_step, undetermined
 from mdlc.solvers.steady.system import StaticSystem, SteadyState
 
 _FILLS = (0.0, 0.01, 1.0, 10.0, 0.3)  # tried in turn for outer unknowns without a starting value
+_TYPICAL_WEALTH = 0.1  # as a share of the top of the grid
+_OTHER_UNITS = 100.0  # a typical wealth so far from one shows that the model is in other units
 _SAME_GAP = 1.01  # unchanged households pass with the gap that they had, give or take rounding
 _LAST_STEP = 1e-4  # in units; a longer step is too long to take without solving the households again
 _PRICE_RTOL, _PRICE_ATOL = 1e-5, 1e-7  # prices this close to the last trial's leave its households valid
@@ -78,7 +80,21 @@ class _Search:
 
     def run(self) -> HouseholdSteadyState:
         """From the file's starting values, and from the coarsest grids to the file's own."""
-        trial = self._first_trial()
+        trial = self._first_trial(1.0)
+        try:
+            return self._refined(trial)
+        except SolutionError as error:
+            wealth = _TYPICAL_WEALTH * max(grid[-1] for held in trial.households for grid in held.space.grids)
+            is_guided = self.aggregates.given[self.aggregates.outer_unknowns].all()
+            if is_guided or 1 / _OTHER_UNITS < wealth < _OTHER_UNITS:
+                raise
+            again = _Search(self.problem, self.blocks, self.trials.horizon, self.trials.holdings)
+            try:
+                return again._refined(again._first_trial(wealth))
+            except SolutionError:
+                raise error from None
+
+    def _refined(self, trial: Trial) -> HouseholdSteadyState:
         while self.trials.thinning:
             try:
                 trial = self._converge(trial, ROUGH)
@@ -111,7 +127,8 @@ class _Search:
         """The places of the outer unknowns that affect households."""
         return self.aggregates.outer_unknowns[self.broyden.affects_households]
 
-    def _first_trial(self) -> Trial:
+    def _first_trial(self, unit: float) -> Trial:
+        """A sum without a starting value starts at a multiple of the unit."""
         aggregates, outer = self.aggregates, self.aggregates.outer_unknowns
         start = aggregates.start[outer]
         given = aggregates.given[outer]
@@ -119,7 +136,7 @@ class _Search:
         fills = _FILLS[:1] if given.all() else _FILLS
         errors: list[SolutionError] = []
         for fill in fills:
-            guesses = np.where(is_sum, max(fill, 1.0), start + fill)
+            guesses = np.where(is_sum, unit * max(fill, 1.0), start + fill)
             point = aggregates.holding(np.where(given, start, guesses), aggregates.start, search=True)
             try:
                 if point is None:
