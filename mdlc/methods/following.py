@@ -28,7 +28,8 @@ def follow_script(
             before = script.follow(pending).model_values()
             steady = find(before)
             if steady.calibrated:  # what the lines above derived from a starting value follows the solved one
-                script = replayed(before, {name: steady.model_values.parameters[name] for name in steady.calibrated})
+                solved = steady.model_values.parameter_values()
+                script = replayed(before, {name: solved[name] for name in steady.calibrated})
             script.follow([steady.as_step()])
             pending = []
     values = script.follow(pending).model_values()

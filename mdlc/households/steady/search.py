@@ -192,6 +192,8 @@ class _Search:
                 raise self.aggregates.failure()
             if not np.allclose(point[self.aggregates.sums], sums, rtol=ACCEPTABLE, atol=ACCEPTABLE):
                 raise self._failure(replace(trial, point=point, sums=sums))
+        if (np.abs(point[self.aggregates.sums] - sums) > _LAST_STEP * np.abs(sums)).any():
+            return self._with_reported_sums(point, sums)  # the step takes a sum of 1e-19 for rounding noise
         return point
 
     def _with_reported_sums(self, point: Array, sums: Array) -> Array:
