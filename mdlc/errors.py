@@ -1,7 +1,8 @@
 """Errors and warnings, and the form in which people read them."""
 
+import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple, Protocol, Self
@@ -102,6 +103,7 @@ class SolutionError(MdlcError):
     """The file is valid, but the model has no unique solution."""
 
     exit_status = 4
+    code = 20  # Dynare's info(1), which is this if there is no steady state
 
 
 class ModelWarning(UserWarning):
@@ -153,6 +155,24 @@ def warn(message: str, at: Locatable | None = None, hint: str = "") -> None:
 
 def note(message: str, at: Locatable | None = None) -> None:
     emit([caution(message, at, severity="note")])
+
+
+_printer: ContextVar[Callable[[str], object] | None] = ContextVar("printer", default=None)
+
+
+def print_for_file(text: str) -> None:
+    """What a file's own `disp` and `fprintf` give. It goes to standard output, unless `printing` says otherwise."""
+    shown = "\n".join(printable(line.expandtabs()) for line in text.split("\n"))
+    (_printer.get() or sys.stdout.write)(shown)
+
+
+@contextmanager
+def printing(write: Callable[[str], object]) -> Iterator[None]:
+    token = _printer.set(write)
+    try:
+        yield
+    finally:
+        _printer.reset(token)
 
 
 def printable(text: str) -> str:

@@ -115,19 +115,20 @@ class Perturbation:
             first = today[:, : len(states)]
         return paths * self.units
 
-    def simulate(self, innovations: Array) -> Array:
+    def simulate(self, innovations: Array, start: Array | None = None) -> Array:
+        """`start` is how far the states are from their steady state before the first period."""
         states, rule = self.first.rule.timing.states, self.first.rule
         loops = modules.kernels(recursions, modules.uses_numba(self.backend, hot=len(innovations) > _HOT_PERIODS))
 
-        def driven_by(pushes: Array) -> tuple[Array, Array]:
+        def driven_by(pushes: Array, first: Array | float = 0.0) -> tuple[Array, Array]:
             """The variables and the lagged states of y = transition @ y[states](-1) + pushes."""
             past = np.zeros((len(pushes), len(states)))
-            past[1:] = pushes[:-1, states]
+            past[0], past[1:] = first, pushes[:-1, states]
             if len(states):
                 loops.accumulate(np.ascontiguousarray(rule.transition[states]), past)
             return past @ rule.transition[: self.count].T + pushes[:, : self.count], past
 
-        path, past = driven_by(innovations @ rule.impact.T)
+        path, past = driven_by(innovations @ rule.impact.T, 0.0 if start is None else start / self.first.units[states])
         if self.curved:
             pushes = _quadratic(self.curved.curvature, np.hstack([past, innovations])) + self.curved.risk
             path += driven_by(pushes)[0]
@@ -169,6 +170,9 @@ class Perturbation:
             lambda: split.stable.variances_by_shock() * units[:, None] ** 2,
             hp_filter,
             units,
+            None
+            if self.curved and pruned_variance
+            else lambda k: split.stable.covariance_at(k) * np.outer(units, units),
         )
 
 

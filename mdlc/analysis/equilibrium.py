@@ -1,6 +1,6 @@
 """What solving a model gives, and what a method of solving one offers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
@@ -9,17 +9,14 @@ from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import Diagnostic
 from mdlc.model.structure import Structure
-from mdlc.script.values import ModelValues, SteadyStateFound
+from mdlc.script.values import ModelValues
 from mdlc.solvers.steady.system import SteadyState
-from mdlc.syntax.tree import Statement
 
 if TYPE_CHECKING:
     from mdlc.solvers.paths.boundary import Boundary
     from mdlc.solvers.portfolio.zero_order import PortfolioSolution
 
 HORIZON = 300
-
-Steps = Sequence[Statement | SteadyStateFound]
 
 
 class HasWarnings(Protocol):
@@ -42,6 +39,7 @@ class Equilibrium:
     order: int = 1
     portfolio: "PortfolioSolution | None" = None
     warnings: tuple[Diagnostic, ...] = ()
+    is_in_logs: bool = False  # as Dynare's `loglinear` has it
 
     @property
     def structure(self) -> Structure:
@@ -86,8 +84,10 @@ class Method(Protocol[Found]):
     why_no_other_order: str
     wants_near: bool  # whether solving is so slow that a start from other parameters' solution is worth having
 
-    def follow(self, pinned: Mapping[str, float], steps: Steps | None = None, near: Found | None = None) -> ModelValues:
-        """The values after these steps of the script, by default all."""
+    def follow(
+        self, pinned: Mapping[str, float], like: ModelValues | None = None, near: Found | None = None
+    ) -> ModelValues:
+        """The values at the command that reading stops at, or at the same point of the file as `like`."""
 
     def solve(self, values: ModelValues, order: int = 1, near: Found | None = None) -> Found: ...
 

@@ -22,4 +22,5 @@ def in_logs(equilibrium: Equilibrium, at: Locatable) -> Equilibrium:
     first = replace(dynamics.first, units=dynamics.first.units / scales)
     levels = np.concatenate([np.log(steady.levels[: len(names)]), steady.levels[len(names) :]])
     steady = replace(steady, levels=levels)
-    return replace(equilibrium, steady=steady, dynamics=replace(dynamics, steady=steady, first=first))
+    dynamics = replace(dynamics, steady=steady, first=first)
+    return replace(equilibrium, steady=steady, dynamics=dynamics, is_in_logs=True)

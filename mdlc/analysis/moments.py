@@ -28,6 +28,7 @@ class MomentArrays:
     parts: Callable[[], Array] | None = None
     hp_filter: float | None = None
     units: Array | None = None  # natural ones, in which a constant variable shows rounding error. Else none does
+    at_lag: Callable[[int], Array] | None = None  # the covariances of today's variables with those so long ago
 
     @cached_property
     def std(self) -> Array:
@@ -73,7 +74,11 @@ def sample_moments(
     own = [np.sum(cycle[lag:] * cycle[:-lag], axis=0) / periods for lag in range(1, lags + 1)]
     covariance = cycle.T @ cycle / periods
     autocovariance = np.reshape(own, (lags, len(mean))).T
-    return MomentArrays(variables, (), mean, covariance, autocovariance, hp_filter=hp_filter, units=units)
+
+    def at_lag(lag: int) -> Array:
+        return cycle[lag:].T @ cycle[:-lag] / periods
+
+    return MomentArrays(variables, (), mean, covariance, autocovariance, None, hp_filter, units, at_lag)
 
 
 def hp_cycle(path: Array, smoothing: float) -> Array:

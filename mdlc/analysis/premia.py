@@ -31,7 +31,7 @@ def warn_of_wrong_euler_equation(equilibrium: Equilibrium, portfolio: Portfolio,
             return
         try:
             with collected():
-                followed = method.follow(values.pinned, values.steps, equilibrium)
+                followed = method.follow(values.pinned, values, equilibrium)
                 dynamics = method.solve(followed, 2, equilibrium).dynamics
         except MdlcError:
             return

@@ -66,6 +66,11 @@ class StateSpace:
             parts[:, k] += np.sum(self.loading @ self.state_covariance(slice(k, k + 1)) * self.loading, axis=1)
         return np.maximum(parts, 0.0)
 
+    def covariance_at(self, lag: int) -> Array:
+        """Of y with its value so many periods ago, one or more."""
+        with_states = self.transition @ self.state_covariance() @ self.loading.T + self.impact @ self.direct.T
+        return self.loading @ np.linalg.matrix_power(self.transition, lag - 1) @ with_states
+
     def autocovariances(self, lags: int) -> tuple[Array, Array]:
         """The covariance matrix of y, and each variable's covariance with its own past, lag by lag."""
         states = self.state_covariance()

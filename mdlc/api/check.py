@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from mdlc.errors import Diagnostic, MdlcError, ModelFileError, UsageError, collected, counted, emit
+from mdlc.errors import Diagnostic, MdlcError, ModelFileError, UsageError, collected, counted, emit, printing
 from mdlc.matlab.neighbours import Neighbours
-from mdlc.model import reading
+from mdlc.model import reading, stops
 from mdlc.results.result import Result, as_plain
 from mdlc.syntax.source import Source
 from mdlc.syntax.tree import Unsupported
@@ -42,7 +42,7 @@ def check_model(exercise: Callable[[], None]) -> Check:
     """`exercise` solves a model that has not been read yet, so that its warnings are still to come."""
     errors: tuple[Diagnostic, ...] = ()
     status = 0
-    with collected() as notes:
+    with collected() as notes, printing(lambda _: None):
         try:
             exercise()
         except UsageError:
@@ -55,13 +55,13 @@ def check_model(exercise: Callable[[], None]) -> Check:
 def warn_of_run(source: Source, neighbours: Neighbours) -> None:
     """Of whatever `run` would stop at, or skip."""
     try:
-        whole = reading.read_structure(source, reading.WHOLE_FILE, neighbours)
+        whole = reading.read_structure(source, stops.WHOLE_FILE, neighbours)
     except ModelFileError as error:
         emit(
             found._replace(severity="warning", message=f"'mdlc run' would stop: {found.message}")
             for found in error.diagnostics
         )
         return
-    for step in whole.script:
+    for step in whole.statements:
         if isinstance(step, Unsupported):
             emit([Diagnostic("warning", f"'mdlc run' would skip '{step.name}', which mdlc lacks", step.at.locate())])

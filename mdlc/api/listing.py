@@ -6,13 +6,13 @@ from mdlc.analysis.equilibrium import Found, Method
 from mdlc.errors import MdlcError, warn
 from mdlc.report import latex
 from mdlc.results.choose import as_solution, solution_class
-from mdlc.script.follow import Script
+from mdlc.script.quiet import follow_script
 
 
 def latex_document(method: Method[Found], pinned: Mapping[str, float], standalone: bool) -> str:
     """The values are those of the solution. A model that does not solve still has its equations set."""
     structure = method.structure
-    values = Script(structure, pinned).follow(structure.script).model_values().parameter_values()
+    values = follow_script(structure, pinned).parameter_values()
     steady: Mapping[str, float] = {}
     if solution_class(method).LEVELS == "steady_state":
         try:

@@ -12,10 +12,10 @@ from mdlc import limits
 from mdlc.analysis.equilibrium import HORIZON, Method
 from mdlc.api.shipped import find_model
 from mdlc.codegen.modules import uses_numba
-from mdlc.errors import UsageError, emit, listing, note, unknown_choice, warn
+from mdlc.errors import UsageError, collected, emit, listing, note, printing, unknown_choice, warn
 from mdlc.matlab.neighbours import Neighbours
 from mdlc.methods.choose import local_method_for, method_for
-from mdlc.model import reading
+from mdlc.model import reading, stops
 from mdlc.model.options import number_option, read_options
 from mdlc.model.structure import Structure
 from mdlc.results.choose import AnySolution, as_solution
@@ -101,10 +101,10 @@ class Model:
     @cached_property
     def structure(self) -> Structure:
         """The checked model as `solve` reads it."""
-        return self._read(reading.STOCHASTIC)
+        return self._read(stops.STOCHASTIC)
 
     def _method(self, horizon: int = HORIZON) -> Method[Any]:
-        require_count("the horizon", horizon, limits.HORIZON, least=20)
+        require_count("the horizon", horizon, limits.HORIZON, least=limits.LEAST_HORIZON)
         structure, methods = self.structure, self._shared.methods
         if horizon not in methods:
             methods[horizon] = method_for(structure, self.backend, horizon)
@@ -119,9 +119,17 @@ class Model:
         order, method = self.order(order), self._method(horizon)
         return as_solution(method, method.solve(method.follow(self.pinned), order))
 
+    def _stop(self) -> tree.Command | None:
+        """The first `stoch_simul` that runs. Inside control flow, only following the file can tell."""
+        structure = self.structure
+        if structure.stop is None or any(statement is structure.stop for statement in structure.script):
+            return structure.stop
+        with collected(), printing(lambda _: None):
+            return self._method().follow(self.pinned).command
+
     def order(self, asked: int | None = None) -> int:
         """The order at which `solve` works."""
-        method, command = self._method(), self.structure.stop
+        method, command = self._method(), self._stop()
         if asked not in (None, 1, HIGHEST_ORDER):
             raise UsageError(f"the order must be 1 or {HIGHEST_ORDER}, not {asked}")
         if asked not in (None, *method.orders):
@@ -147,25 +155,34 @@ class Model:
         self, periods: int | None = None, shock: str | None = None, size: float | None = None, horizon: int = HORIZON
     ) -> Path:
         """The nonlinear perfect-foresight path. `shock` adds an innovation in period 1, by default of one deviation."""
-        from mdlc.analysis.foresight import solve_transition
+        from mdlc.analysis.foresight import solve_transition, values_for_path
         from mdlc.results.transition import as_path
 
         if periods is not None:
             require_count("the number of periods", periods, limits.PERIODS)
-        require_count("the horizon", horizon, limits.HORIZON, least=20)
-        method = local_method_for(self._read(reading.DETERMINISTIC), self.backend, horizon)
-        return as_path(solve_transition(method, self.pinned, None, periods, shock, size))
+        require_count("the horizon", horizon, limits.HORIZON, least=limits.LEAST_HORIZON)
+        method = local_method_for(self._read(stops.DETERMINISTIC), self.backend, horizon)
+        return as_path(solve_transition(method, values_for_path(method, self.pinned), periods, shock, size))
 
     def run(
-        self, out: str | os.PathLike[str] | None = None, seed: int = 0, show: Callable[..., None] | None = None
+        self,
+        out: str | os.PathLike[str] | None = None,
+        seed: int = 0,
+        show: Callable[..., None] | None = None,
+        *,
+        graphs: bool = True,
+        workspace: str | os.PathLike[str] | None = None,
     ) -> "Run":
         """Carry out the file's commands in order, as Dynare would, saving the results in the directory `out`.
 
-        `show` is called with each command's tables as soon as they are ready.
+        `show` is called with each command's tables as soon as they are ready. `workspace` is a .mat file: the run
+        starts with its variables, and leaves its own there.
         """
-        from mdlc.commands.runner import run_file
+        from mdlc.commands.runner import Settings, run_file
 
-        return run_file(self._read(reading.WHOLE_FILE), self.pinned, self.backend, out, seed, show)
+        return run_file(
+            self._read(stops.WHOLE_FILE), self.pinned, self.backend, Settings(out, seed, show, graphs, workspace)
+        )
 
     def sweep(
         self,
@@ -214,7 +231,7 @@ def exercise(model: Model) -> None:
     from mdlc.api.check import warn_of_run
 
     source, neighbours = model.source, model._shared.neighbours
-    if model.structure.stop is None and reading.read_structure(source, reading.DETERMINISTIC, neighbours).stop:
+    if model.structure.stop is None and reading.read_structure(source, stops.DETERMINISTIC, neighbours).stop:
         model.transition()
     else:
         model.solve().to_dict()
@@ -230,7 +247,5 @@ def require_settable(structure: Structure, names: Iterable[str]) -> None:
             raise UsageError(
                 f"'{name}' is a {structure.symbols[name].kind}, not a parameter", hint="Only parameters can be set."
             )
-        if not any(
-            isinstance(step, tree.MatlabAssignment) and step.assignment.target == name for step in structure.script
-        ):
+        if name not in structure.helpers:
             raise unknown_choice("parameter", name, structure.parameters)

@@ -10,7 +10,7 @@ import click
 
 from mdlc.cli import terminal
 from mdlc.cli.recall import Request, completed
-from mdlc.errors import UsageError
+from mdlc.errors import UsageError, printing
 
 if TYPE_CHECKING:
     from mdlc.api.model import Model
@@ -134,6 +134,8 @@ def request_of(given: dict[str, Any], file: str | None = None) -> Request:
 
     if given.get("as_json") and given.get("as_csv"):
         raise UsageError("choose one of --json and --csv")
+    is_text = "as_json" in given and not (given["as_json"] or given.get("as_csv"))
+    click.get_current_context().with_resource(printing(terminal.show if is_text else terminal.aside))
     if given.get("plot") is not None:
         from mdlc.report.figures import require_figure_path
 

@@ -12,7 +12,17 @@ from mdlc.cli import options, terminal
 @click.option(
     "--out", "folder", metavar="DIR", type=click.Path(), help="Save tables, figures, LaTeX and a .mat file here."
 )
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="For stoch_simul(periods=...).")
+@click.option(
+    "--seed",
+    type=click.IntRange(0),
+    default=0,
+    show_default=True,
+    help="For simulations, and the file's random numbers.",
+)
+@click.option("--nograph", is_flag=True, help="Save no figures.")
+@click.option(
+    "--workspace", metavar="FILE", type=click.Path(), help="Start with this .mat file's variables, and save all there."
+)
 @options.as_json
 def command(**given: Any) -> int:
     """Carry out the file's commands in order, with Dynare's options and defaults.
@@ -28,7 +38,8 @@ def command(**given: Any) -> int:
     def show(tables: Any) -> None:
         terminal.show(render(tables, text_width()) + "\n" * bool(tables))
 
-    result = options.load(given).run(given["folder"], given["seed"], None if given["as_json"] else show)
+    model, shown = options.load(given), None if given["as_json"] else show
+    result = model.run(given["folder"], given["seed"], shown, graphs=not given["nograph"], workspace=given["workspace"])
     if given["as_json"]:
         terminal.show(result.to_json())
     if result.files:

@@ -65,11 +65,15 @@ def show(text: str) -> None:
         raise UsageError(f"cannot write the results: {error.strerror}") from None
 
 
-def tell(text: str) -> None:
-    """Write a line to standard error, if anybody is there to read it."""
+def aside(text: str) -> None:
+    """Write to standard error, if anybody is there to read it."""
     with suppress(OSError):
         if sys.stderr is not None:
-            _write(sys.stderr, f"{_clear_progress()}{text}\n")
+            _write(sys.stderr, f"{_clear_progress()}{text}")
+
+
+def tell(text: str) -> None:
+    aside(f"{text}\n")
 
 
 class _Progress(logging.Handler):

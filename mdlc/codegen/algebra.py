@@ -17,10 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mdlc.symbolic import expressions as ex
-from mdlc.symbolic.elementary import COMPARISONS, OPERATIONS
+from mdlc.symbolic.elementary import COMPARISONS, OPERATIONS, External
 from mdlc.syntax.tree import Apply, Expr, Number, Parameter, Variable
 
 Term = Any  # an expression of the engine
+_EXTERNAL = "external"  # in generated code, external['f']((0, 1)) is f's derivative in its first two arguments
 _LARGEST_TERM = 24  # in leaves
 _WIDEST_SUM = 50  # terms on one line: Python's compiler recurses once for each
 _WIDEST_PRODUCT = 8  # factors on one line: each one's derivative repeats all the others
@@ -97,6 +98,8 @@ class Program:
         op = node.op
         args = [arg for arg, _ in parts]
         size = 1 + sum(size for _, size in parts)
+        if isinstance(op, External):
+            return self.call(f"{_EXTERNAL}['{op}'](())", *map(self._term, args)), 1
         if all(isinstance(arg, float) for arg in args):
             return _computed(op, args), 0
         if op == "^" and isinstance(args[1], float) and args[1] in _SMALL_POWERS:
@@ -196,6 +199,8 @@ class Program:
         """The derivative of a function in one argument. At a tie, max and min follow the second, as Dynare does."""
         x = step.args[0]
         call, number = self.call, self.constant
+        if step.function.startswith(_EXTERNAL):
+            return call(f"{step.function[:-2]}{place},))", *step.args)
         match step.function:
             case "^" if place == 0:
                 return call("scaled_power", step.args[1], x, step.args[1] - 1)

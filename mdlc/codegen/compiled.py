@@ -61,5 +61,8 @@ def compile_model(structure: Structure, order: int = 1, backend: str = "auto") -
         return generate(structure, order)
 
     source = modules.generated(structure, f"aggregate {order}", write)
-    numba = modules.uses_numba(backend, hot=False)
-    return CompiledModel(structure, source.description, source.text, modules.instantiate(source, numba), numba)
+    numba = modules.uses_numba(backend, hot=False) and not structure.externals
+    module = modules.instantiate(source, numba)
+    if structure.externals:
+        module.external = {op.name: op.function for op in structure.externals}
+    return CompiledModel(structure, source.description, source.text, module, numba)

@@ -3,23 +3,36 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path as FilePath
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mdlc import limits
+from mdlc.commands.saved import saved_workspace
 from mdlc.commands.step import Session, Step
 from mdlc.commands.table import handler_of
-from mdlc.errors import Diagnostic, ModelFileError, UsageError, caution, emit, note
+from mdlc.errors import Diagnostic, ModelFileError, SolutionError, UsageError, emit, note
+from mdlc.files import write_result
+from mdlc.matlab import mat_format
+from mdlc.matlab.disk import Disk
+from mdlc.matlab.undefined import Unavailable, Undefined
+from mdlc.matlab.workspace import DYNARE_GLOBALS
 from mdlc.methods.choose import local_method_for
 from mdlc.model import unsupported
+from mdlc.model.options import switch
 from mdlc.model.structure import Structure
-from mdlc.report import mat_file
 from mdlc.report.table import Table
 from mdlc.results.result import Result, as_plain, render
+from mdlc.script.follow import AnyCommand, Script
+from mdlc.script.values import AS_FUNCTION, IN_MATLAB, Effects, ModelValues
 from mdlc.syntax import tree
+from mdlc.syntax.source import Position
+
+if TYPE_CHECKING:
+    from mdlc.matlab.values import Value
 
 _SAVED_WIDTH = 160
+_MOST_PASSES = 1000  # of one command in a loop, whose results all stay in memory
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,87 +55,135 @@ class Run(Result):
         return {"commands": commands, "omitted": list(map(as_plain, self.omitted))}
 
 
-def run_file(
-    structure: Structure,
-    pinned: Mapping[str, float],
-    backend: str,
-    out: str | os.PathLike[str] | None,
-    seed: int,
-    show: Callable[[Sequence[Table | str]], None] | None,
-) -> Run:
-    """Follow the script. Each command goes to its function in `table.py`; every other statement sets values.
+class Settings(NamedTuple):
+    """`out` is the directory of results. `workspace` is a .mat file of variables, to start from and to leave behind."""
 
-    `show` is called with each command's tables. With `out`, the results are saved in that directory.
-    """
+    out: str | os.PathLike[str] | None = None
+    seed: int = 0
+    show: Callable[[Sequence[Table | str]], None] | None = None  # it is called with each command's tables
+    graphs: bool = True
+    workspace: str | os.PathLike[str] | None = None
+
+
+def run_file(structure: Structure, pinned: Mapping[str, float], backend: str, settings: Settings) -> Run:
+    """The script sets values itself, and hands each command to the `_Runner`, which finds it in `table.py`."""
+    folder = _created(settings.out)
+    session = Session(local_method_for(structure, backend), settings.seed, folder)
+    if not any(isinstance(step, tree.Command | tree.Unsupported | tree.Matlab) for step in structure.statements):
+        note("the file has no commands, such as 'steady;' or 'stoch_simul;'. Try 'mdlc solve'")
+    disk = Disk(structure.neighbours, folder, seed=settings.seed)
+    if settings.workspace:
+        disk.given = _variables_in(FilePath(settings.workspace), structure)
+    runner = _Runner(session, settings.show)
+    script = Script(structure, pinned, runner, disk)
+    try:
+        emit(script.run().notes[runner.notes_shown :])
+        if session.failed_check:
+            raise session.failed_check
+    finally:  # whatever was computed is saved, even if a later command failed
+        if folder and (runner.steps or script.values.results):
+            _save(session, runner.steps, script.values, settings.graphs)
+        if settings.workspace:
+            write_result(
+                settings.workspace, saved_workspace(script.values, str(settings.workspace), with_variables=True)
+            )
+    return Run(tuple(runner.steps), tuple(dict.fromkeys(runner.omitted)), (*session.files, *disk.written))
+
+
+def _created(out: str | os.PathLike[str] | None) -> FilePath | None:
     folder = None if out is None else FilePath(out)
     try:
         if folder:
             folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise UsageError(f"cannot create the directory {folder}: {error.strerror}") from None
-    session = Session(local_method_for(structure, backend), pinned, seed, folder)
-    if not any(isinstance(step, tree.Command | tree.Unsupported) for step in structure.script):
-        note("the file has no commands, such as 'steady;' or 'stoch_simul;'. Try 'mdlc solve'")
-    steps: list[Step] = []
-    omitted: list[Diagnostic] = []
+    return folder
+
+
+def _variables_in(path: FilePath, structure: Structure) -> "dict[str, Value]":
+    """None of Dynare's structures, which each run makes afresh. A file that is not there yet has no variables."""
+    at = Position(structure.source, 0)
     try:
-        for statement in structure.script:
-            if not isinstance(statement, tree.Command | tree.Unsupported):
-                session.script.follow([statement])
-                continue
-            step, lacking = _attempt(session, statement)
-            emit(lacking)
-            omitted += [found for found in lacking if found.severity != "note"]
-            if step:
-                steps.append(step)
-            if step and show:
-                show(step.tables)
-        if session.failed_check:
-            raise session.failed_check
-    finally:
-        if folder and steps:
-            _save(session, steps)
-    return Run(tuple(steps), tuple(omitted), tuple(session.files))
+        found = (
+            mat_format.read(str(path), path.read_bytes(), lambda reason: Undefined(reason, at)) if path.exists() else {}
+        )
+    except (OSError, Unavailable) as error:
+        raise UsageError(f"cannot read the workspace {path}: {error}") from None
+    return {name: value for name, value in found.items() if name not in DYNARE_GLOBALS}
 
 
-def _attempt(session: Session, command: tree.Command | tree.Unsupported) -> tuple[Step | None, Sequence[Diagnostic]]:
-    """What the command gave, and what of it was left out. One that mdlc cannot carry out is skipped, by name."""
-    try:
-        step = _carry_out(session, command)
-    except ModelFileError as error:
-        skipped = caution(f"'{command.name}' on line {command.at.line} is skipped", severity="note")
-        return None, [*error.diagnostics, skipped]
-    return step, step.omitted if step else ()
+class _Runner:
+    """It carries out commands for the script, and keeps what they gave and what had to be left out."""
+
+    def __init__(self, session: Session, show: Callable[[Sequence[Table | str]], None] | None) -> None:
+        self.session, self._show = session, show
+        self.steps: list[Step] = []
+        self.omitted: list[Diagnostic] = []
+        self.notes_shown = 0
+        self._passes = Counter[int]()
+
+    def run(self, command: AnyCommand, values: ModelValues) -> Effects:
+        emit(values.notes[self.notes_shown :])
+        self.notes_shown = len(values.notes)
+        if values.route.passed >= limits.COMMANDS:
+            raise limits.past_limit("the number of commands that are carried out", limits.COMMANDS, command.at)
+        try:
+            if isinstance(command, tree.Unsupported):
+                hint = "The commands below it run without its effect." if command.name in unsupported.EFFECTS else ""
+                raise ModelFileError(f"mdlc does not support '{command.name}'", command.at, hint)
+            step, effects = handler_of(command)(self.session, command, values)
+        except ModelFileError as error:
+            self.refuse(command, error)
+            return Effects(failure=Undefined(f"'{command.name}' was skipped: {error.reason}", command.at))
+        except SolutionError as error:
+            if not _returns_info(command, values):
+                raise
+            failure = Undefined(f"this '{command.name}' found no solution: {error.reason}", command.at)
+            return Effects(code=error.code, failure=failure, workspace={"info": float(error.code)})
+        if step:
+            self._keep(command, step)
+        return effects
+
+    def refuse(self, command: AnyCommand, error: ModelFileError) -> None:
+        """The command is skipped, by name."""
+        self._omit(error.diagnostics)
+        note(f"'{command.name}' on line {command.at.line} is skipped")
+
+    def _omit(self, diagnostics: Sequence[Diagnostic]) -> None:
+        emit(diagnostics)
+        self.omitted += [found for found in diagnostics if found.severity != "note"]
+
+    def _keep(self, command: tree.Command, step: Step) -> None:
+        self._omit(step.omitted)
+        if self._show:
+            self._show(step.tables)
+        if AS_FUNCTION in command.options:  # its caller has the results
+            return
+        self._passes[command.at.offset] += 1
+        if self._passes[command.at.offset] > _MOST_PASSES:
+            note(f"of this command's results, the first {_MOST_PASSES - 1:,} and the last are kept", command.at)
+            self.steps.remove(
+                next(kept for kept in reversed(self.steps) if (kept.command, kept.line) == (step.command, step.line))
+            )
+        self.steps.append(replace(step, is_repeated=IN_MATLAB in command.options))
 
 
-def _carry_out(session: Session, command: tree.Command | tree.Unsupported) -> Step | None:
-    if isinstance(command, tree.Unsupported):
-        hint = "The commands below it run without its effect." if command.name in unsupported.EFFECTS else ""
-        raise ModelFileError(f"mdlc does not support '{command.name}'", command.at, hint)
-    if session.script.controls:
-        control = session.script.controls[0]
-        message = f"'{command.name}' is inside the MATLAB '{control.names[0]}' of line {control.at.line}"
-        raise ModelFileError(message, command.at, "Use @#for or @#if, or mdlc sweep.")
-    session.script.follow([command])
-    emit(session.script.notes)
-    with limits.deep_recursion():
-        return handler_of(command)(session, command)
+def _returns_info(command: AnyCommand, values: ModelValues) -> bool:
+    """Whether MATLAB code is there to look at `info`, so that a model without a solution stops nothing."""
+    is_quiet = command.name == "resol" or (command.name == "stoch_simul" and switch(values.options, "noprint"))
+    return is_quiet and isinstance(command, tree.Command) and IN_MATLAB in command.options
 
 
-def _save(session: Session, steps: Sequence[Step]) -> None:
-    """Whatever was computed, even if a later command failed. The .mat file holds the last of each result."""
-    results: dict[str, Any] = {}
-    model = mat_file.model_fields(session.script.model_values())
+def _save(session: Session, steps: Sequence[Step], values: ModelValues, graphs: bool) -> None:
+    """A command in a loop has files for its last pass. The .mat file holds the last of each result."""
     session.write("tables.txt", render([table for step in steps for table in step.tables], _SAVED_WIDTH))
-    totals, seen = Counter(step.command for step in steps), Counter[str]()
-    for step in steps:
+    last_passes = {(step.command, step.line, 0 if step.is_repeated else k): step for k, step in enumerate(steps)}
+    totals, seen = Counter(step.command for step in last_passes.values()), Counter[str]()
+    for step in last_passes.values():
         seen[step.command] += 1
         prefix = f"{seen[step.command]}_" if totals[step.command] > 1 else ""
         for name, result in step.results.items():
             session.write(f"{prefix}{name}.csv", result.to_csv())
-        for name, result in step.figures.items():
+        for name, result in step.figures.items() if graphs else ():
             session.write(f"{prefix}{name}.pdf", result)
-        new_results, new_model = step.saved()
-        irfs = results.get("irfs", {}) | new_results.get("irfs", {})
-        results, model = results | new_results | {"irfs": irfs}, model | new_model
-    session.write("results.mat", mat_file.mat_bytes(results, model))
+    session.write("results.mat", saved_workspace(values, "the .mat file", with_variables=False))

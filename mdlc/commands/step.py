@@ -13,16 +13,13 @@ from mdlc.results.choose import as_solution
 from mdlc.results.paths import Path
 from mdlc.results.result import Result
 from mdlc.results.solution import Solution
-from mdlc.script.follow import Script
+from mdlc.script.values import Effects, ModelValues
 from mdlc.solvers.steady.system import SteadyState
-from mdlc.syntax.tree import Command
-
-Saved = tuple[dict[str, Any], dict[str, Any]]  # fields of oo_, and of M_
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """What one command gave: its tables, its JSON, its results and figures by name, and its part of the .mat file."""
+    """What one command gave: its tables, its JSON, and its results and figures by name."""
 
     command: str
     line: int
@@ -30,29 +27,34 @@ class Step:
     content: Callable[[], dict[str, Any]]
     results: Mapping[str, Result] = field(default_factory=dict)
     figures: Mapping[str, Result] = field(default_factory=dict)
-    saved: Callable[[], Saved] = lambda: ({}, {})
     omitted: Sequence[Diagnostic] = ()
+    is_repeated: bool = False  # whether it may be one of many passes of a loop
+
+
+Outcome = tuple[Step | None, Effects]
 
 
 class Session:
-    """Where a run stands in its file. It changes as the file goes on: each command reads it, and may move it on."""
+    """What the commands of one run share. It changes as the file goes on."""
 
-    def __init__(self, method: LocalMethod, pinned: Mapping[str, float], seed: int, folder: FilePath | None) -> None:
+    def __init__(self, method: LocalMethod, seed: int, folder: FilePath | None) -> None:
         self.method, self.structure, self.seed, self.folder = method, method.structure, seed, folder
         self.files: list[FilePath] = []
-        self.script = Script(method.structure, pinned)
         self.path: Path | None = None  # the last one, for `rplot`
         self.failed_check: SolutionError | None = None  # an error, unless a later command solves the model
         self._last: Equilibrium | None = None
-        self._steps_before_last = 0
 
     @property
-    def _near(self) -> Equilibrium | None:
-        """The last solution, if starting from it is worth it, or if only commands have come since."""
-        since = self.script.steps[self._steps_before_last :]
-        if self.method.wants_near or all(isinstance(step, Command) for step in since):
+    def keeps_results(self) -> bool:
+        """Whether anything will read `oo_`: the file's MATLAB code, or the .mat file."""
+        return self.structure.has_matlab or self.folder is not None
+
+    def _near(self, values: ModelValues) -> Equilibrium | None:
+        """The last solution, if starting from it is worth it, or if it was found for the same values."""
+        if self._last is None or self.method.wants_near:
             return self._last
-        return None
+        before = self._last.steady.model_values
+        return self._last if (before.parameters, before.levels) == (values.parameters, values.levels) else None
 
     def write(self, name: str, content: str | bytes | Result) -> None:
         """Save a text, or a result's figure, under the model's name in the folder of results."""
@@ -62,14 +64,14 @@ class Session:
             content.plot(target)
         else:
             write_result(target, content)
-        self.files.append(target)
+        if target not in self.files:
+            self.files.append(target)
 
-    def steady_state(self) -> SteadyState:
-        return self.method.steady_state(self.script.model_values(), self._near)
+    def steady_state(self, values: ModelValues) -> SteadyState:
+        return self.method.steady_state(values, self._near(values))
 
-    def solve(self, order: int = 1) -> Solution:
-        self._last = self.method.solve(self.script.model_values(), order, self._near)
-        self._steps_before_last = len(self.script.steps)
+    def solve(self, values: ModelValues, order: int = 1) -> Solution:
+        self._last = self.method.solve(values, order, self._near(values))
         solution = as_solution(self.method, self._last)
         assert isinstance(solution, Solution)
         return solution

@@ -8,25 +8,33 @@ from typing import Any
 import numpy as np
 
 from mdlc import limits
+from mdlc.analysis import bandpass
 from mdlc.analysis import moments as analysis
 from mdlc.analysis.loglinear import in_logs
 from mdlc.arrays import Array
-from mdlc.commands.step import Saved, Session, Step
+from mdlc.commands.saved import moment_fields, solution_effects
+from mdlc.commands.step import Outcome, Session, Step
 from mdlc.errors import Diagnostic, ModelFileError, caution, nearest
+from mdlc.matlab.operators import transposed
+from mdlc.matlab.undefined import Undefined
+from mdlc.matlab.values import Struct, Value, column_cell, simplest
 from mdlc.model.options import number_option, switch
-from mdlc.report import dynare_tables, mat_file, plain, solution_tables
+from mdlc.report import dynare_tables, plain, solution_tables
 from mdlc.report.table import Table
 from mdlc.results.moments import Moments
 from mdlc.results.paths import Path, Responses
 from mdlc.results.result import Result, text_width
+from mdlc.script.model_struct import column
 from mdlc.script.shocks import cholesky
+from mdlc.script.values import Fields, ModelValues
 from mdlc.syntax.tree import Command
 
-_LACKING = ("one_sided_hp_filter", "bandpass_filter", "spectral_density")
+_BUSINESS_CYCLE = [6.0, 32.0]
+_LACKING = ("one_sided_hp_filter", "spectral_density")
 
 
-def stoch_simul(session: Session, command: Command) -> Step:
-    work = _StochSimul(session, command)
+def stoch_simul(session: Session, command: Command, values: ModelValues) -> Outcome:
+    work = _StochSimul(session, command, values)
     session.failed_check, session.path = None, work.path or session.path
     results: dict[str, Result] = {"irfs": work.responses} if work.responses else {}
     results |= {"moments": Moments(work.moments, work.names, session.structure)} if work.moments else {}
@@ -34,7 +42,12 @@ def stoch_simul(session: Session, command: Command) -> Step:
     shown = work.responses if work.responses and not work.on("nograph") else None
     figures = {f"irf_{shock}": _one_shock(shown, shock) for shock in shown.shocks} if shown else {}
     tables = [] if work.on("noprint") else [*work.tables(), *(shown.tables(text_width()) if shown else [])]
-    return Step(command.name, command.at.line, tables, work.content, results, figures, work.saved, work.omitted)
+    effects = solution_effects(session, work.solution.equilibrium)
+    if session.keeps_results:
+        listed = column_cell([name.name for name in command.names])
+        workspace = {**work.response_columns(), "info": 0.0, "var_list_": listed}
+        effects = effects._replace(results={**effects.results, **work.fields()}, workspace=workspace)
+    return Step(command.name, command.at.line, tables, work.content, results, figures, work.omitted), effects
 
 
 def _one_shock(responses: Responses, shock: str) -> Responses:
@@ -42,8 +55,8 @@ def _one_shock(responses: Responses, shock: str) -> Responses:
 
 
 class _StochSimul:
-    def __init__(self, session: Session, command: Command) -> None:
-        self.options, self.structure = dict(session.script.options), session.structure
+    def __init__(self, session: Session, command: Command, values: ModelValues) -> None:
+        self.options, self.structure = values.options, session.structure
         self.at, self.seed = command.at, session.seed
         self.omitted: list[Diagnostic] = []
         self.names = self._known([name.name for name in command.names], self.structure.variables, "variable")
@@ -56,9 +69,9 @@ class _StochSimul:
             self.omitted.append(
                 caution(f"mdlc does not support '{name}', so it gives no moments", self.at, severity="error")
             )
-        self.solution = session.solve(min(order, highest))
+        self.solution = session.solve(values, min(order, highest))
         equilibrium = self.solution.equilibrium
-        self.levels = equilibrium.steady
+
         if self.on("loglinear"):
             self.solution = replace(self.solution, equilibrium=in_logs(equilibrium, self.at))
         self.dynamics = self.solution.equilibrium.dynamics
@@ -72,6 +85,8 @@ class _StochSimul:
 
     def listed(self, name: str) -> list[Any]:
         value = self.options.get(name, [])
+        if isinstance(value, Undefined):
+            raise value.error(f"The option '{name}' needs this value.")
         return value if isinstance(value, list) else np.ravel(value).tolist()
 
     def _known(self, names: Sequence[Any], known: Sequence[str], kind: str) -> tuple[str, ...]:
@@ -116,8 +131,25 @@ class _StochSimul:
         return number_option(self.options, "hp_filter", 0, self.at, whole=False, most=1e10) or None
 
     @cached_property
+    def band(self) -> tuple[float, float] | None:
+        """The shortest and the longest period of the cycles that the moments are of."""
+        if not self.on("bandpass_filter"):
+            return None
+        given = self.options["bandpass_filter"]
+        ends = given if isinstance(given, list) else self.options.get("passband", _BUSINESS_CYCLE)
+        is_pair = isinstance(ends, list) and len(ends) == 2 and all(isinstance(end, float) for end in ends)
+        if not is_pair or not 2 <= ends[0] < ends[1] or self.hp_filter:
+            raise ModelFileError("bandpass_filter takes two periods, as in [6 32], and no hp_filter beside it", self.at)
+        return ends[0], ends[1]
+
+    @cached_property
     def sample(self) -> Array | None:
-        return self.path.values[self.number("drop", 100) :] if self.path else None
+        if self.path is None:
+            return None
+        kept = self.path.values[self.number("drop", 100) :]
+        if self.band and len(kept) <= 2 * bandpass.LEADS_AND_LAGS:
+            raise ModelFileError("the simulation is too short for bandpass_filter", self.at)
+        return kept.mean(axis=0) + bandpass.baxter_king(kept, self.band) if self.band else kept
 
     @cached_property
     def moments(self) -> analysis.MomentArrays | None:
@@ -126,6 +158,11 @@ class _StochSimul:
         lags, dynamics = max(1, self.number("ar", 5, limits.SHIFT)), self.dynamics
         if self.sample is not None:
             return analysis.sample_moments(self.structure.variables, self.sample, lags, self.hp_filter, dynamics.units)
+        if self.band:
+            if dynamics.perturbation is None:
+                raise ModelFileError("with households, bandpass_filter needs a simulation: give periods", self.at)
+            grid = self.number("filtered_theoretical_moments_grid", self.number("hp_ngrid", bandpass.GRID))
+            return bandpass.in_band(dynamics.perturbation, self.band, lags, max(grid, 1))
         if (rules := dynamics.perturbation) and rules.curved and self.on("pruning"):
             if not self.hp_filter and rules.state_space.powers:
                 return rules.moments(None, lags, pruned_variance=True)
@@ -165,6 +202,8 @@ class _StochSimul:
     def _moment_tables(self, moments: analysis.MomentArrays) -> list[Table | str]:
         names, sample = self.names, self.sample
         cycle = f" (HP filter, lambda = {self.hp_filter:g})" if self.hp_filter else ""
+        if self.band:
+            cycle = f" (Bandpass filter, {self.band[0]:g} to {self.band[1]:g} periods)"
         titles = (
             "MOMENTS OF SIMULATED VARIABLES",
             "CORRELATION OF SIMULATED VARIABLES",
@@ -177,7 +216,7 @@ class _StochSimul:
         tables: list[Table | str] = [dynare_tables.moment_table(titles[0] + cycle, moments, names, sample)]
         labels = replace(moments, shocks=self.structure.shocks)
         if len(labels.shocks) > 1 and not self.on("nodecomposition"):
-            shares = (moments if sample is None else self.dynamics.moments(self.hp_filter, 1)).variance_decomposition
+            shares = (moments if sample is None else self._theoretical()).variance_decomposition
             tables += solution_tables.decomposition_table("VARIANCE DECOMPOSITION" + cycle, shares, labels, names)
         for horizon, shares in self.conditional_shares.items():
             title = f"CONDITIONAL VARIANCE DECOMPOSITION, period {horizon}"
@@ -190,6 +229,12 @@ class _StochSimul:
         if moving and self.number("ar", 5):
             tables.append(dynare_tables.autocorrelations(titles[2] + cycle, moments, moving))
         return tables
+
+    def _theoretical(self) -> analysis.MomentArrays:
+        rules = self.dynamics.perturbation
+        return (
+            bandpass.in_band(rules, self.band, 1) if rules and self.band else self.dynamics.moments(self.hp_filter, 1)
+        )
 
     def content(self) -> dict[str, Any]:
         sections = self.solution.select(self.names).sections()
@@ -208,27 +253,25 @@ class _StochSimul:
             content["conditional_variance_decomposition"] = plain.named(shares, horizons, self.names, shocks)
         return content | ({"irf": self.responses._content()["irf"]} if self.responses else {})
 
-    def saved(self) -> Saved:
-        structure, picked = self.structure, solution_tables.places(self.structure.variables, self.names)
-        model = mat_file.model_fields(self.levels.model_values) | {"Sigma_e": self.covariance}
-        steady = self.solution.equilibrium.steady  # in logs after `loglinear`, as in Dynare
-        results: dict[str, Any] = {"steady_state": mat_file.column(steady.levels[: len(structure.variables)])}
-        if rules := self.dynamics.perturbation:
-            results["dr"], counts = mat_file.rule_fields(rules)
-            model |= counts
-        if responses := self.responses:
-            results["irfs"] = {
-                f"{name}_{shock}": responses[shock, name][None] for shock in responses.shocks for name in self.names
-            }
-        if moments := self.moments:
-            results |= {
-                "mean": mat_file.column(moments.mean[picked]),
-                "var": moments.covariance[np.ix_(picked, picked)],
-            }
-            if moments.parts:
-                results["variance_decomposition"] = 100 * moments.variance_decomposition[picked]
-        if self.conditional_shares:
-            results["conditional_variance_decomposition"] = np.stack(list(self.conditional_shares.values()), axis=1)[
-                picked
-            ]
-        return results | ({"endo_simul": self.path.values.T} if self.path else {}), model
+    def response_columns(self) -> dict[str, Value]:
+        """Each response under Dynare's name for it."""
+        responses = self.responses
+        return (
+            {f"{name}_{shock}": column(responses[shock, name]) for shock in responses.shocks for name in self.names}
+            if responses
+            else {}
+        )
+
+    def fields(self) -> Fields:
+        """Those of `oo_`, but for the rule."""
+        picked = solution_tables.places(self.structure.variables, self.names)
+        fields = moment_fields(self.moments, picked, self.number("ar", 5), self.at) if self.moments else {}
+        if responses := self.response_columns():
+            fields["irfs"] = Struct({name: transposed(path) for name, path in responses.items()})
+        if shares := list(self.conditional_shares.values()):
+            fields["conditional_variance_decomposition"] = simplest(np.stack(shares, axis=1)[picked])
+        if path := self.path:
+            steady = self.solution.equilibrium.steady.by_name
+            draws = [path.exogenous[name] - steady[name] for name in self.structure.shocks]
+            fields |= {"endo_simul": simplest(path.values.T), "exo_simul": simplest(np.transpose(draws))}
+        return fields

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from importlib import import_module
 
-from mdlc.commands.step import Session, Step
+from mdlc.commands.step import Outcome, Session
+from mdlc.script.values import ModelValues
 from mdlc.syntax.tree import Command
 
-Handler = Callable[[Session, Command], Step | None]
+Handler = Callable[[Session, Command, ModelValues], Outcome]
 
 # The module of `mdlc.commands`, which is imported only when it is needed, and the function.
 _HANDLERS = {
@@ -16,10 +17,15 @@ _HANDLERS = {
     "model_diagnostics": ("check", "check"),
     "model_info": ("check", "check"),
     "stoch_simul": ("stoch_simul", "stoch_simul"),
-    "periods": ("foresight", "set_up"),
+    "resol": ("check", "resol"),
+    "periods": ("foresight", "set_options"),
     "perfect_foresight_setup": ("foresight", "set_up"),
     "perfect_foresight_solver": ("foresight", "solve_path"),
     "simul": ("foresight", "solve_path"),
+    "perfect_foresight_with_expectation_errors_setup": ("foresight", "set_up"),
+    "perfect_foresight_with_expectation_errors_solver": ("foresight", "solve_path"),
+    "dynasave": ("foresight", "save_simulation"),
+    "dynatype": ("foresight", "save_simulation"),
     "rplot": ("foresight", "rplot"),
     "write_latex_dynamic_model": ("latex", "write_latex"),
     "write_latex_static_model": ("latex", "write_latex"),
@@ -27,6 +33,7 @@ _HANDLERS = {
     "write_latex_steady_state_model": ("latex", "write_latex"),
     "write_latex_parameter_table": ("latex", "write_latex"),
     "write_latex_definitions": ("latex", "write_latex"),
+    "write_latex_prior_table": ("latex", "write_latex"),
     "collect_latex_files": ("latex", "write_latex"),
 }
 

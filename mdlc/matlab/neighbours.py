@@ -1,53 +1,76 @@
-"""The MATLAB files beside a model file."""
+"""The files that a model's MATLAB reads."""
 
 import os
 import re
+from copy import copy
 from pathlib import Path
+from typing import Any
 
+from mdlc import limits
 from mdlc.errors import ModelFileError
-from mdlc.syntax.decoding import read_text
 from mdlc.syntax.source import Source
+
+_CARRIED = (".m", ".mat", ".csv", ".txt", ".dat", ".xls", ".xlsx")
 
 
 class Neighbours:
-    """Each file is read once, so that an edit cannot change a model halfway through its work."""
+    """Each file is read once, so that an edit cannot change a model halfway through its work.
+
+    Paths are relative to the model file's folder.
+    """
 
     def __init__(self, source: Source) -> None:
         self._folder, self._text = os.path.dirname(source.path), source.text
-        self._absolute = os.path.abspath(self._folder)
-        self._stem = os.path.splitext(os.path.basename(source.path))[0]
-        self._files: dict[str, str | ModelFileError | None] = {}
+        self.folder = os.path.abspath(self._folder)
+        self.stem = os.path.splitext(os.path.basename(source.path))[0]
+        self.parsed: dict[str, Any] = {}  # what `disk.py` made of each file
+        self._files: dict[str, bytes | None] = {}
         self._is_closed = False
 
     @property
     def steady_state_file(self) -> str:
-        return f"{self._stem}_steadystate"
+        return f"{self.stem}_steadystate"
 
-    def path(self, name: str) -> Path | None:
-        """Of the file that defines this script or function, if there is one."""
-        return None if self._read(name) is None else Path(self._folder, f"{name}.m")
+    def shown(self, path: str) -> str:
+        """The path as messages give it."""
+        return os.path.normpath(os.path.join(self._folder, path))
 
-    def text(self, name: str) -> str:
-        if isinstance(found := self._read(name), ModelFileError):
-            raise found
-        return found or ""
+    def content(self, path: str) -> bytes | None:
+        """None unless it is an ordinary file. A path on a network share is never touched."""
+        if path not in self._files and not self._is_closed:
+            self._files[path] = None if path.replace("\\", "/").startswith("//") else self._read(path)
+        return self._files.get(path)
 
-    def _read(self, name: str) -> str | ModelFileError | None:
-        if name not in self._files and not self._is_closed:
-            path = os.path.join(self._absolute, f"{name}.m")
-            try:
-                self._files[name] = read_text(Path(path)) if os.path.isfile(path) else None
-            except ModelFileError as error:
-                self._files[name] = error
-        return self._files.get(name)
+    def _read(self, path: str) -> bytes | None:
+        whole = os.path.join(self.folder, path)
+        if not os.path.isfile(whole):
+            return None
+        try:
+            with open(whole, "rb") as file:
+                content = file.read(limits.DATA_BYTES + 1)
+        except OSError as error:
+            raise ModelFileError(f"cannot read {self.shown(path)}: {error.strerror}") from None
+        if len(content) > limits.DATA_BYTES:
+            raise limits.past_limit(f"the number of bytes in {self.shown(path)}", limits.DATA_BYTES, None)
+        return content
 
-    def close(self) -> None:
-        """Read every file that the model could reach, and never look at the disk again. It can then travel."""
-        beside = {path.stem for path in Path(self._absolute).glob("*.m")}
-        texts = [self._text]
+    def has_folder(self, path: str) -> bool:
+        is_local = not self._is_closed and not path.replace("\\", "/").startswith("//")
+        return is_local and os.path.isdir(os.path.join(self.folder, path))
+
+    def read_ahead(self) -> None:
+        """Read each file beside the model whose name the model, or a MATLAB file that it reaches, mentions."""
+        beside = [path.name for path in Path(self.folder).glob("*") if path.suffix in _CARRIED]
+        texts = [f"{self._text} {self.steady_state_file}"]
         for text in texts:
-            for name in beside & {*re.findall(r"\w+", text), self.steady_state_file}:
+            words = set(re.findall(r"\w+", text))
+            for name in [name for name in beside if name.partition(".")[0] in words]:
                 beside.remove(name)
-                if isinstance(found := self._read(name), str):
-                    texts.append(found)
-        self._is_closed = True
+                if (content := self.content(name)) and name.endswith(".m"):
+                    texts.append(content.decode("latin-1"))
+
+    def closed(self) -> "Neighbours":
+        """A copy that has the files read so far, and never looks at a disk. It can travel to another machine."""
+        twin = copy(self)
+        twin._is_closed, twin.parsed = True, {}
+        return twin

@@ -3,13 +3,11 @@
 from collections.abc import Mapping
 
 from mdlc import limits
-from mdlc.analysis.equilibrium import Steps
 from mdlc.bellman.ergodic import LongRun
 from mdlc.bellman.generate import bellman_module
 from mdlc.bellman.solve import build_programme, solve_bellman
-from mdlc.errors import emit
 from mdlc.model.structure import Structure
-from mdlc.script.follow import Script
+from mdlc.script.quiet import follow_script
 from mdlc.script.values import ModelValues
 
 
@@ -23,11 +21,9 @@ class BellmanMethod:
         self.structure, self.backend = structure, backend
 
     def follow(
-        self, pinned: Mapping[str, float], steps: Steps | None = None, near: LongRun | None = None
+        self, pinned: Mapping[str, float], like: ModelValues | None = None, near: LongRun | None = None
     ) -> ModelValues:
-        values = Script(self.structure, pinned).follow(self.structure.script if steps is None else steps).model_values()
-        emit(values.notes)
-        return values
+        return follow_script(self.structure, pinned, like)
 
     def solve(self, values: ModelValues, order: int = 1, near: LongRun | None = None) -> LongRun:
         with limits.deep_recursion():

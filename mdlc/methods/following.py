@@ -1,62 +1,27 @@
 """Following a file's script with a steady state at each `steady`, for the methods that have one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
-from mdlc.analysis.equilibrium import Steps
-from mdlc.errors import emit, warn
-from mdlc.model.structure import Structure
-from mdlc.script.follow import Script, replayed
-from mdlc.script.values import ModelValues, SteadyStateFound
+from mdlc.analysis.equilibrium import LocalMethod
+from mdlc.analysis.homotopy import Finder, settle
+from mdlc.errors import warn
+from mdlc.script.quiet import follow_script
+from mdlc.script.values import Effects, ModelValues
 from mdlc.solvers.steady.system import SteadyState
 from mdlc.symbolic import expressions as ex
-from mdlc.syntax.tree import Block, Command, Statement
 
 _SAME = 1e-6  # relative
-_SOLVING = ("stoch_simul", "perfect_foresight_solver", "simul")
 
 
-def follow_script(
-    structure: Structure, steps: Steps | None, pinned: Mapping[str, float], find: Callable[[ModelValues], SteadyState]
+def follow_solving(
+    method: LocalMethod, pinned: Mapping[str, float], like: ModelValues | None, find: Finder
 ) -> ModelValues:
-    """The values after these steps, by default all. At each `steady` command, the steady state is found afresh."""
-    script = Script(structure, pinned)
-    pending: list[Statement] = []
-    for step in structure.script if steps is None else steps:
-        if not isinstance(step, SteadyStateFound):
-            pending.append(step)
-        if isinstance(step, Command) and step.name == "steady":
-            before = script.follow(pending).model_values()
-            steady = find(before)
-            if steady.calibrated:  # what the lines above derived from a starting value follows the solved one
-                solved = steady.model_values.parameter_values()
-                script = replayed(before, {name: solved[name] for name in steady.calibrated})
-            script.follow([steady.as_step()])
-            pending = []
-    values = script.follow(pending).model_values()
-    emit(values.notes)
-    return values
+    def set_up(values: ModelValues) -> Effects:
+        from mdlc.analysis.foresight import set_up_effects
 
+        return set_up_effects(method, values)
 
-def with_shocks_to_come(values: ModelValues) -> Steps:
-    """The steps so far and, if `shocks` blocks come before the next solving command, the statements up to those.
-
-    A portfolio depends on the shocks, which files usually give after `steady` and `check`.
-    """
-    done = [step for step in values.steps if not isinstance(step, SteadyStateFound)]
-    last, script = done[-1] if done else None, values.structure.script
-    place = next((i for i, step in enumerate(script) if step is last), None)
-    if place is None or not isinstance(last, Command) or last.name in _SOLVING:
-        return values.steps
-    kept: list[Statement] = []
-    pending: list[Statement] = []
-    for step in script[place + 1 :]:
-        if isinstance(step, Command) and step.name in _SOLVING:
-            break
-        if not isinstance(step, Command | Block) or (isinstance(step, Block) and step.kind == "shocks"):
-            pending.append(step)
-        if isinstance(step, Block) and step.kind == "shocks":
-            kept, pending = kept + pending, []
-    return (*values.steps, *kept)
+    return follow_script(method.structure, pinned, like, lambda values: settle(values, find)[1], set_up)
 
 
 def warn_of_doubts(steady: SteadyState) -> None:

@@ -5,18 +5,19 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mdlc.analysis.equilibrium import Equilibrium, Frame, Steps
+from mdlc.analysis.equilibrium import Equilibrium, Frame
 from mdlc.analysis.sequence_dynamics import SequenceDynamics
 from mdlc.arrays import Array
 from mdlc.errors import SolutionError, UsageError, collected, emit
 from mdlc.households.dynamics.portfolio import best_holdings
 from mdlc.households.steady.search import HouseholdSteadyState
 from mdlc.households.steady.trials import Holdings
-from mdlc.methods.following import follow_script, with_shocks_to_come
+from mdlc.methods.following import follow_solving
 from mdlc.methods.households import HouseholdMethod
 from mdlc.numerics.anderson import Anderson
 from mdlc.numerics.rank import least_step
-from mdlc.script.follow import Script
+from mdlc.script.quiet import follow_script
+from mdlc.script.replay import again, with_shocks_to_come
 from mdlc.script.values import ModelValues
 from mdlc.solvers.portfolio.impact import measure_impact
 from mdlc.solvers.steady.system import SteadyState, static_slopes
@@ -32,10 +33,10 @@ log = logging.getLogger("mdlc")
 
 class HouseholdPortfolioMethod(HouseholdMethod):
     def follow(
-        self, pinned: Mapping[str, float], steps: Steps | None = None, near: Equilibrium | None = None
+        self, pinned: Mapping[str, float], like: ModelValues | None = None, near: Equilibrium | None = None
     ) -> ModelValues:
-        """No steady state is found: the fixed point follows the steps again for each trial."""
-        return Script(self.structure, pinned).follow(self.structure.script if steps is None else steps).model_values()
+        """No steady state is found: the fixed point follows the file again for each trial."""
+        return follow_script(self.structure, pinned, like)
 
     def steady_state(self, values: ModelValues, near: Equilibrium | None = None) -> SteadyState:
         equilibrium = self.solve(values, 1, near)
@@ -60,7 +61,7 @@ class _FixedPoint:
         self.method, self.portfolio = method, portfolio
         self.last = near
         self.pinned = values.pinned
-        self.steps = with_shocks_to_come(values)
+        self.values = with_shocks_to_come(values)
         rows = zip(portfolio.clearing, method.compiled.layout.rows["clearing"])
         self.rows = {target.parameter: row for target, row in rows if target.parameter not in values.pinned}
 
@@ -98,7 +99,7 @@ class _FixedPoint:
 
     def _starting_values(self) -> Array:
         """The clearing parameters as the file sets them, or zero."""
-        parameters = Script(self.method.structure, self.pinned).follow(self.steps).parameters
+        parameters = again(self.values, self.pinned).parameters
         written = [parameters[name] for name in self.rows]
         return np.array([value if isinstance(value, float) else 0.0 for value in written])
 
@@ -108,7 +109,7 @@ class _FixedPoint:
             return found
 
         pinned = {**self.pinned, **dict(zip(self.rows, cleared.tolist()))}
-        return find(follow_script(self.method.structure, self.steps, pinned, find))
+        return find(follow_solving(self.method, pinned, self.values, find))
 
     def _dynamics(self, cleared: Array, holdings: Holdings, unconstrained: Holdings) -> SequenceDynamics:
         steady = self._steady_state(cleared, holdings)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from mdlc import limits
-from mdlc.analysis.equilibrium import Equilibrium, Frame, Gains, Steps
+from mdlc.analysis.equilibrium import Equilibrium, Frame, Gains
 from mdlc.analysis.sequence_dynamics import SequenceDynamics, shorter
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel, compile_model
@@ -23,9 +23,9 @@ from mdlc.households.problem.stationary import Stationary
 from mdlc.households.steady.grid_error import warn_of_coarse_grids
 from mdlc.households.steady.search import HouseholdSteadyState, solve_with_households
 from mdlc.households.steady.trials import Holdings
-from mdlc.methods.following import follow_script, warn_of_doubts
+from mdlc.methods.following import follow_solving, warn_of_doubts
 from mdlc.model.structure import Structure
-from mdlc.script.values import ModelValues, SteadyStateFound, as_vector
+from mdlc.script.values import ModelValues, as_vector
 from mdlc.solvers.paths.boundary import Boundary
 from mdlc.solvers.steady.system import StaticSystem, SteadyState
 
@@ -55,9 +55,9 @@ class HouseholdMethod:
             return [CompiledBlock(self.structure, block, self.backend) for block in self.structure.households]
 
     def follow(
-        self, pinned: Mapping[str, float], steps: Steps | None = None, near: Equilibrium | None = None
+        self, pinned: Mapping[str, float], like: ModelValues | None = None, near: Equilibrium | None = None
     ) -> ModelValues:
-        return follow_script(self.structure, steps, pinned, lambda values: self.steady_state(values, near))
+        return follow_solving(self, pinned, like, lambda values: self.steady_state(values, near))
 
     def steady_state(self, values: ModelValues, near: Equilibrium | None = None) -> SteadyState:
         steady = self._steady_state(values, near.steady if near else None, {})
@@ -66,8 +66,7 @@ class HouseholdMethod:
 
     def _steady_state(self, values: ModelValues, near: SteadyState | None, holdings: Holdings) -> HouseholdSteadyState:
         """The search starts from what the file's last `steady` found, or else from `near`."""
-        found = _found_so_far(values)
-        start = found[-1] if found else near
+        start = values.found or near
         assert start is None or isinstance(start, HouseholdSteadyState)
         problem = StaticSystem(self.compiled, values, calibrate=values.initial is None)
         with limits.deep_recursion():
@@ -113,7 +112,8 @@ class HouseholdMethod:
         """The nonlinear path, by level and date, and its largest residual."""
         from mdlc.households.dynamics.nonlinear import solve_household_path
 
-        initial = [steady for steady in _found_so_far(values) if steady.model_values.initial is None][-1]
+        initial = values.found_first
+        assert isinstance(initial, HouseholdSteadyState)
         system = self._system(self._steady_state(values, None, {}), boundary.periods, {})
         require_determinate(system, shorter(boundary.periods))
         if values.history is not None:
@@ -148,9 +148,3 @@ def _mass_on(space: Space, before: Stationary) -> Array:
         raise ModelFileError("the number of exogenous states cannot change along a path", before.block.source.at)
     require_covered(before, space)
     return space.locating(before.space).spread(before.mass, space.size)
-
-
-def _found_so_far(values: ModelValues) -> list[HouseholdSteadyState]:
-    """What each of the file's `steady` commands has found."""
-    found = (step.origin for step in values.steps if isinstance(step, SteadyStateFound))
-    return [steady for steady in found if isinstance(steady, HouseholdSteadyState)]

@@ -9,11 +9,11 @@ import numpy as np
 
 from mdlc import limits
 from mdlc.analysis.dynamics import Perturbation
-from mdlc.analysis.equilibrium import Equilibrium, Frame, Gains, Steps
+from mdlc.analysis.equilibrium import Equilibrium, Frame, Gains
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel, compile_model
 from mdlc.errors import collected
-from mdlc.methods.following import follow_script, warn_of_doubts
+from mdlc.methods.following import follow_solving, warn_of_doubts
 from mdlc.model.leads import isolate_distant_leads
 from mdlc.model.structure import Structure
 from mdlc.script.values import ModelValues, as_vector
@@ -55,9 +55,9 @@ class PerturbationMethod:
             return Linearizer(compile_model(isolate_distant_leads(self.structure), 2, self.backend), self.advise)
 
     def follow(
-        self, pinned: Mapping[str, float], steps: Steps | None = None, near: Equilibrium | None = None
+        self, pinned: Mapping[str, float], like: ModelValues | None = None, near: Equilibrium | None = None
     ) -> ModelValues:
-        return follow_script(self.structure, steps, pinned, lambda values: self.steady_state(values, near))
+        return follow_solving(self, pinned, like, lambda values: self.steady_state(values, near))
 
     def steady_state(self, values: ModelValues, near: Equilibrium | None = None) -> SteadyState:
         guess = None

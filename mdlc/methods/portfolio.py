@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from mdlc.analysis.equilibrium import Equilibrium, Frame, Gains, LocalMethod, Steps
+from mdlc.analysis.equilibrium import Equilibrium, Frame, Gains, LocalMethod
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import collected
-from mdlc.matlab.evaluator import Undefined
-from mdlc.methods.following import with_shocks_to_come
+from mdlc.matlab.undefined import Undefined
 from mdlc.model.structure import Portfolio
-from mdlc.script.follow import Script
+from mdlc.script.quiet import follow_script
+from mdlc.script.replay import again, with_shocks_to_come
 from mdlc.script.values import ModelValues
 from mdlc.solvers.portfolio.impact import Holdings, ImpactResponses, measure_impact
 from mdlc.solvers.portfolio.zero_order import solve_portfolio
@@ -38,27 +38,27 @@ class WithPortfolio:
         return all(name in pinned for name in self.portfolio.parameters)
 
     def follow(
-        self, pinned: Mapping[str, float], steps: Steps | None = None, near: Equilibrium | None = None
+        self, pinned: Mapping[str, float], like: ModelValues | None = None, near: Equilibrium | None = None
     ) -> ModelValues:
-        """While a holding is open, no steady state is found: the search follows the steps again for each trial."""
+        """While a holding is open, no steady state is found: the search follows the file again for each trial."""
         if self._is_pinned(pinned):
-            return self.inner.follow(pinned, steps, near)
-        return Script(self.structure, pinned).follow(self.structure.script if steps is None else steps).model_values()
+            return self.inner.follow(pinned, like, near)
+        return follow_script(self.structure, pinned, like)
 
     def steady_state(self, values: ModelValues, near: Equilibrium | None = None) -> SteadyState:
         if self._is_pinned(values.pinned):
             return self.inner.steady_state(values, near)
         solved = self.solve(values, 1, near)
-        return self.inner.steady_state(self.inner.follow({**values.pinned, **solved.holdings}, values.steps, solved))
+        return self.inner.steady_state(self.inner.follow({**values.pinned, **solved.holdings}, values, solved))
 
     def solve(self, values: ModelValues, order: int = 1, near: Equilibrium | None = None) -> Equilibrium:
-        pinned, steps = values.pinned, with_shocks_to_come(values)
+        pinned, like = values.pinned, with_shocks_to_come(values)
         first_trial: list[Equilibrium] = []  # every later one starts from it, so none depends on the order of the rest
 
         def measure(holdings: Holdings) -> ImpactResponses:
             start = first_trial[0] if first_trial else near
             with collected() as notes:
-                trial = self.inner.solve(self.inner.follow({**pinned, **holdings}, steps, start), 1, start)
+                trial = self.inner.solve(self.inner.follow({**pinned, **holdings}, like, start), 1, start)
             trial = replace(trial, warnings=(*notes, *trial.warnings))
             if not first_trial:
                 first_trial.append(trial)
@@ -67,13 +67,13 @@ class WithPortfolio:
             return measure_impact(self.compiled, self.structure.portfolio, trial.steady, impact, units, trial)
 
         with collected(pass_on_error=True) as found:
-            solution = solve_portfolio(self.portfolio, measure, self._start(pinned, steps), pinned)
+            solution = solve_portfolio(self.portfolio, measure, self._start(values), pinned)
             best: Equilibrium = solution.responses.solution
             result = replace(best, portfolio=solution)
             if order > 1:
                 with collected():
                     curved = self.inner.solve(
-                        self.inner.follow(best.steady.model_values.pinned, steps, best), order, best
+                        self.inner.follow(best.steady.model_values.pinned, like, best), order, best
                     )
                 result = replace(result, steady=curved.steady, dynamics=curved.dynamics, order=order)
             if {"lower", "upper", "pinned"} & set(solution.status.values()):
@@ -82,8 +82,9 @@ class WithPortfolio:
                 warn_of_wrong_euler_equation(result, self.portfolio, thorough=self.advise)
         return replace(result, warnings=(*best.warnings, *found))
 
-    def _start(self, pinned: Mapping[str, float], steps: Steps) -> Holdings:
-        written, start = Script(self.structure, pinned).follow(steps).parameters, {}
+    def _start(self, values: ModelValues) -> Holdings:
+        """The holdings as the file writes them, whatever an earlier command has found."""
+        written, start = again(values, values.pinned).parameters, {}
         for name in self.portfolio.parameters:
             if isinstance(value := written[name], Undefined):
                 raise value.error(f"The holding '{name}' starts from this value.")

@@ -12,25 +12,30 @@ from mdlc.model.calibration_block import read_targets
 from mdlc.model.clauses import clauses
 from mdlc.model.counting import require_square
 from mdlc.model.discretization import read_grids, require_constant
+from mdlc.model.edits import edited
 from mdlc.model.equations import Equations, read_equations
 from mdlc.model.household_block import check_households
 from mdlc.model.identity import identity
 from mdlc.model.lint import check_script, warn_of_oddities
 from mdlc.model.portfolio_block import declare_household_holdings, read_portfolio
 from mdlc.model.resolver import Resolver
+from mdlc.model.stops import DETERMINISTIC, STOCHASTIC
 from mdlc.model.structure import Definition, Equation, HouseholdBlock, Portfolio, Structure, WelfareBlock
 from mdlc.model.symbols import Findings, SymbolTable, require_options, word_of
 from mdlc.model.unsupported import REWRITING, REWRITING_HINT
 from mdlc.model.welfare_block import read_welfare
 from mdlc.symbolic import expressions as ex
 from mdlc.syntax import tree
+from mdlc.syntax.keywords import VALUE_BLOCKS
 
-_SCRIPTED_BLOCKS = ("initval", "endval", "histval", "shocks", "mshocks")
+_DIFFERENCES = "differentiate_forward_vars"
 
 
-def build_structure(file: tree.ModelFile, stop_at: Collection[str] = ()) -> Structure:
+def build_structure(file: tree.ModelFile, stop_at: tuple[str, ...] = ()) -> Structure:
     """The model as it stands at the first of the commands `stop_at`, or at the end of the file."""
-    statements, stop = _up_to(file.statements, stop_at)
+    outermost = _up_to(file.statements, stop_at)
+    statements = tree.flattened(outermost)
+    stop = next((s for s in statements if isinstance(s, tree.Command) and s.name in stop_at), None)
     findings = Findings()
     findings.notes += file.source.messages
     for statement in statements:
@@ -38,13 +43,13 @@ def build_structure(file: tree.ModelFile, stop_at: Collection[str] = ()) -> Stru
             if isinstance(statement, tree.Broken):
                 raise ModelFileError.of(statement.diagnostics)
     rewriting = [s for s in statements if isinstance(s, tree.Unsupported) and s.name in REWRITING]
-    for statement in file.statements[len(statements) :]:
+    for statement in file.statements[len(outermost) :]:
         kind = statement.kind if isinstance(statement, tree.Block | tree.Declaration) else ""
         if stop and kind in ("model", "steady_state_model", "predetermined_variables", "calibration", "portfolio"):
             findings.warn(f"this '{kind}' comes after {stop.name}, and is not read", statement.at, "Move it up.")
     try:
         with limits.deep_recursion():
-            return _Builder(file, statements, stop, findings).build()
+            return _Builder(file, edited(outermost, file.source), stop_at, stop, findings).build()
     except ModelFileError as error:
         if rewriting:
             raise ModelFileError.of(
@@ -62,25 +67,28 @@ def _by_line(errors: Sequence[Diagnostic]) -> list[Diagnostic]:
     return sorted(errors, key=lambda found: (files.index(places[found][0]), places[found]))
 
 
-def _up_to(
-    statements: Sequence[tree.Statement], stop_at: Collection[str]
-) -> tuple[Sequence[tree.Statement], tree.Command | None]:
-    depth = 0
+def _up_to(statements: Sequence[tree.Statement], stop_at: Collection[str]) -> Sequence[tree.Statement]:
+    """A command inside control flow may never run, so reading goes on past it."""
     for i, statement in enumerate(statements):
         if isinstance(statement, tree.Command) and statement.name in stop_at:
-            return statements[: i + 1], statement
-        if isinstance(statement, tree.MatlabStatement):
-            depth += (statement.kind == "open") - (statement.kind == "close")
-            if statement.kind == "call" and statement.names == ("return",) and depth <= 0:
-                return statements[:i], None
-    return statements, None
+            return statements[: i + 1]
+        if isinstance(statement, tree.Matlab) and statement.is_return:
+            return statements[:i]
+    return statements
 
 
 class _Builder:
     def __init__(
-        self, file: tree.ModelFile, statements: Sequence[tree.Statement], stop: tree.Command | None, findings: Findings
+        self,
+        file: tree.ModelFile,
+        outermost: Sequence[tree.Statement],
+        stop_at: tuple[str, ...],
+        stop: tree.Command | None,
+        findings: Findings,
     ) -> None:
-        self.file, self.statements, self.stop, self.findings = file, statements, stop, findings
+        self.file, self.stop_at, self.stop, self.findings = file, stop_at, stop, findings
+        self.outermost = outermost
+        self.statements = statements = tree.flattened(outermost)
         if any(isinstance(s, tree.Broken) and s.declares for s in statements):
             findings.stop_on_errors()  # every use of a name from a lost declaration would be reported too
         self.table = SymbolTable(statements, findings)
@@ -93,6 +101,8 @@ class _Builder:
     def build(self) -> Structure:
         table, resolver, findings = self.table, self.resolver, self.findings
         self._check_block_options()
+        resolver.is_on_grids = bool(self.blocks("bellman"))
+        resolver.differenced = self._differenced()
         declare_household_holdings(self.blocks("portfolio"), resolver)
         own = {name: read_equations(self.blocks("model", name), resolver.within(name)) for name in table.dimensions}
         equations = read_equations(self.blocks("model", ""), resolver)
@@ -106,14 +116,14 @@ class _Builder:
             self._require_alone()
             bellman = read_bellman(found, read_grids(self.blocks("discretization", "")), resolver)
             require_constant(bellman.grids.values(), table.symbols)
-        script = tuple(s for s in self.statements if _is_scripted(s))
+        script = tuple(s for s in self.outermost if _is_scripted(s))
         closed_form = tuple(
             item
             for block in self.blocks("steady_state_model")
             for item in block.items
             if isinstance(item, tree.Assignment)
         )
-        check_script(script, closed_form, table)
+        check_script([s for s in self.statements if _is_scripted(s)], closed_form, table)
         findings.stop_on_errors()
         equations, auxiliaries = self._completed(equations)
         if not bellman:
@@ -149,7 +159,9 @@ class _Builder:
             linear=linear,
             needed_parameters=needed,
             script=script,
+            stop_at=self.stop_at,
             stop=self.stop,
+            externals=tuple(table.external.values()),
             notes=tuple(findings.notes),
         )
         digest, places = identity(fields)
@@ -157,14 +169,24 @@ class _Builder:
 
     def _check_block_options(self) -> None:
         known = {
-            "initval": ["all_values_required"], "endval": ["all_values_required"], "histval": ["all_values_required"],
-            "shocks": ["overwrite"], "mshocks": ["overwrite", "relative_to_initval"],
+            "initval": ["all_values_required"], "endval": ["all_values_required", "learnt_in"],
+            "histval": ["all_values_required"], "homotopy_setup": ["from_initval_to_endval"],
+            "shocks": ["overwrite", "learnt_in"], "mshocks": ["overwrite", "relative_to_initval", "learnt_in"],
             "discretization": ["heterogeneity", "method"],
         }  # fmt: skip
         for statement in self.statements:
             if isinstance(statement, tree.Block) and statement.kind not in ("model", "bellman"):
                 with self.findings.collecting():
                     require_options(statement.options, known.get(statement.kind, []), f"'{statement.kind}'")
+
+    def _differenced(self) -> set[str]:
+        """The variables of differentiate_forward_vars. It changes only where a path ends."""
+        option = next((b.options[_DIFFERENCES] for b in self.blocks("model") if _DIFFERENCES in b.options), None)
+        has_path = any(isinstance(s, tree.Command) and s.name in DETERMINISTIC for s in self.statements)
+        if option is None or not (has_path or self.stop_at == DETERMINISTIC) or self.stop_at == STOCHASTIC:
+            return set()
+        named = ex.names(option.value) if option.value else self.table.symbols.keys()
+        return {name for name in named if self.table.kind(name) == "variable"}
 
     def _require_alone(self) -> None:
         for kind in ("model", "steady_state_model", "calibration", "portfolio", "welfare"):
@@ -232,7 +254,9 @@ class _Builder:
 
 def _is_scripted(statement: tree.Statement) -> bool:
     if isinstance(statement, tree.Block):
-        return statement.kind in _SCRIPTED_BLOCKS
+        return statement.kind in VALUE_BLOCKS
+    if isinstance(statement, tree.Command):
+        return statement.name != "external_function"
     return not isinstance(statement, tree.Declaration | tree.Broken)
 
 

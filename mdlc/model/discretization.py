@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from mdlc.errors import ModelFileError, listing, nearest
-from mdlc.matlab.functions import is_builtin
 from mdlc.model.structure import GridPiece, GridRule, Symbol
 from mdlc.model.symbols import described
 from mdlc.symbolic import expressions as ex
+from mdlc.symbolic.elementary import ARITY
 from mdlc.syntax import tree
 from mdlc.syntax.tree import Apply, Call, Expr, Name, Number
 
@@ -43,7 +43,7 @@ def require_constant(rules: Iterable[GridRule], symbols: Mapping[str, Symbol]) -
     for rule in rules:
         for node in ex.nodes(*(value for piece in rule.pieces for value in piece.arguments.values())):
             symbol = symbols.get(node.name) if isinstance(node, Name | Call) else None
-            if symbol and symbol.kind != "parameter" and not (isinstance(node, Call) and is_builtin(node.name)):
+            if symbol and symbol.kind != "parameter" and not (isinstance(node, Call) and node.name in ARITY):
                 what = "process" if rule.is_process else "grid"
                 raise ModelFileError(
                     f"mdlc does not support a {what} that depends on the {described(symbol.kind)} '{symbol.name}'",

@@ -14,7 +14,7 @@ from mdlc.syntax.source import Position
 from mdlc.syntax.tokens import NUMBER, number_value
 from mdlc.syntax.tree import Apply, Expr, Name, Number
 
-# These only choose one of Dynare's algorithms.
+# These only choose one of Dynare's algorithms, but for differentiate_forward_vars, which `build.py` reads.
 _ALGORITHMS = (
     "use_dll block bytecode cutoff mfs static_mfs no_static differentiate_forward_vars parallel_local_files "
     "balanced_growth_test_tol".split()
@@ -42,7 +42,7 @@ def read_equations(blocks: Sequence[tree.Block], resolver: Resolver) -> Equation
             if isinstance(item, tree.Local):
                 resolver.define(item)
             elif isinstance(item, tree.Equation) and "static" in item.tags:
-                if "heterogeneity" in blocks[0].options:
+                if resolver.dimension:
                     message = "a household's equation cannot be [static]"
                     findings.error(message, item.at, "Their steady state follows from their dynamic equations.")
                 static_only.append(read_equation(item, f"[static] equation {len(static_only) + 1}", resolver))

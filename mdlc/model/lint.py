@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from mdlc.errors import ModelFileError, counted, listing
-from mdlc.matlab.functions import is_builtin
+from mdlc.matlab.evaluator import CONSTANTS
 from mdlc.model.options import read_options
 from mdlc.model.structure import Equation
 from mdlc.model.symbols import SymbolTable, described
@@ -24,14 +24,16 @@ def check_script(script: Sequence[tree.Statement], closed_form: Sequence[tree.As
         for item in statement.items if isinstance(statement, tree.Block) else [statement]:
             with table.findings.collecting():
                 _check_line(item, statement.kind if isinstance(statement, tree.Block) else "", table)
-    known = table.symbols.keys() | table.workspace
+    known = table.symbols.keys() | table.workspace | CONSTANTS.keys()
+    # MATLAB code other than an assignment may define any name.
+    is_open = any(isinstance(s, tree.Matlab) and (s.inner or not s.assigned) for s in script)
     for line in closed_form:
         with table.findings.collecting():
             if line.indices is not None or table.kind(line.target) in ("shock", "deterministic"):
                 hint = "A shock's steady-state value belongs in 'initval'."
                 raise ModelFileError("steady_state_model sets variables, parameters and temporaries", line.at, hint)
             for node in ex.nodes(line.value):
-                if isinstance(node, tree.Name) and node.name not in known and not is_builtin(node.name):
+                if isinstance(node, tree.Name) and node.name not in known and not is_open and "." not in node.name:
                     raise table.unknown(node.name, node.at, known)
         known.add(line.target)
     if table.findings.errors:  # otherwise each command's options are checked when it is reached
@@ -61,6 +63,8 @@ def _check_line(item: tree.Item | tree.Statement, block: str, table: SymbolTable
         dated = item.indices is not None
         if dated != (block == "histval"):
             raise ModelFileError(f"write {item.target}{'' if dated else '(0)'} = ... in '{block}'", item.at)
+    elif isinstance(item, tree.Clause) and block == "homotopy_setup":
+        table.require(item.names[0].name, item.at, "parameter", "shock", "deterministic")
     elif isinstance(item, tree.Clause):
         for name in item.names:
             if table.require(name.name, name.at, "shock", *_LEVELS).dimension:
@@ -74,7 +78,12 @@ def warn_of_oddities(
     statements: Sequence[tree.Statement], table: SymbolTable, roots: Sequence[Expr], linear: Sequence[Equation]
 ) -> None:
     used = ex.names(*roots, *_script_expressions(statements))
-    used |= {word for statement in statements if isinstance(statement, tree.Unsupported) for word in statement.words}
+    used |= {
+        word
+        for statement in statements
+        if isinstance(statement, tree.Unsupported | tree.Matlab)
+        for word in statement.words
+    }
     derived = [line.target for line in statements if isinstance(line, tree.Assignment) and ex.names(line.value)]
     used |= {name for name in derived if name in table.symbols and table.symbols[name].long_name}  # kept to be read
     for kind in ("parameter", "shock"):
@@ -131,7 +140,7 @@ def _script_expressions(statements: Sequence[tree.Statement]) -> Iterator[Expr]:
             yield from (item.value for item in statement.items if isinstance(item, tree.Local))
             continue
         for item in statement.items if isinstance(statement, tree.Block) else [statement]:
-            if isinstance(item, tree.MatlabAssignment | tree.Assignment):
-                yield (item.assignment if isinstance(item, tree.MatlabAssignment) else item).value
-            elif isinstance(item, tree.Clause | tree.MatlabStatement):
-                yield from item.values if isinstance(item, tree.Clause) else item.args
+            if isinstance(item, tree.Assignment):
+                yield item.value
+            elif isinstance(item, tree.Clause):
+                yield from item.values

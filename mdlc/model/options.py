@@ -1,11 +1,12 @@
 """The options of Dynare's commands: which mdlc honours, which change nothing, and which it lacks."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from mdlc import limits
 from mdlc.errors import ModelFileError
-from mdlc.matlab.evaluator import Undefined
-from mdlc.model.symbols import require_options
+from mdlc.matlab.undefined import Undefined
+from mdlc.model.symbols import require_options, word_of
 from mdlc.syntax import tree
 from mdlc.syntax.source import Position
 
@@ -15,12 +16,17 @@ _METHODS = (
     "stack_solve_algo no_homotopy robust_lin_solve minimal_solving_periods k_order_solver aim_solver sylvester "
     "sylvester_fixed_point_tol dr dr_cycle_reduction_tol dr_cycle_reduction_maxiter dr_logarithmic_reduction_tol "
     "dr_logarithmic_reduction_maxiter lyapunov replic simul_replic filtered_theoretical_moments_grid hp_ngrid "
-    "irf_plot_threshold dr_display_tol nodisplay graph_format tex nomodelsummary contemporaneous_correlation "
-    "print noprint non_zero "
+    "irf_plot_threshold dr_display_tol nodisplay graph_format tex nomodelsummary "
+    "print noprint non_zero dr_algo simul_algo simul_seed gcompare nographs "
+    "check_jacobian_singularity "
     "homotopy_initial_step_size homotopy_min_step_size homotopy_step_size_increase_success_count "
     "steady_solve_algo steady_tolf steady_tolx steady_maxit steady_markowitz fsolve_options".split()
 )
-_SOLVER = ("periods", "lmmcp", "linear_approximation", "endogenous_terminal_period", "datafile", "endval_steady")
+_SOLVER = (
+    "periods lmmcp linear_approximation endogenous_terminal_period datafile endval_steady first_simulation_period "
+    "last_simulation_period constant_simulation_length".split()
+)
+_SERIES = ("datafile", "filename", "first_obs", "last_obs", "nobs", "first_simulation_period")
 _OWN = {
     "steady": ("nocheck",),
     "check": ("qz_criterium",),
@@ -28,9 +34,11 @@ _OWN = {
     "stoch_simul": (
         "order irf irf_shocks periods drop ar hp_filter loglinear pruning conditional_variance_decomposition "
         "qz_criterium nograph graph nocorr nodecomposition nofunctions nomoments relative_irf one_sided_hp_filter "
-        "bandpass_filter spectral_density partial_information linear".split()
+        "bandpass_filter spectral_density partial_information linear contemporaneous_correlation".split()
     ),
     **dict.fromkeys(("perfect_foresight_setup", "perfect_foresight_solver", "simul"), _SOLVER),
+    **{f"perfect_foresight_with_expectation_errors_{step}": _SOLVER for step in ("setup", "solver")},
+    **dict.fromkeys(("initval_file", "histval_file"), _SERIES),
 }
 _OPPOSITES = {"print": "noprint", "graph": "nograph"}
 
@@ -39,18 +47,44 @@ def read_options(command: tree.Command) -> dict[str, Any]:
     """A command's options as plain values. As in Dynare, they stay in force for later commands."""
     if command.name not in _OWN:
         return {}
-    require_options(command.options, [*_OWN[command.name], *_METHODS], f"'{command.name}'")
+    written = {name: option for name, option in command.options.items() if " " not in name}  # the rest are marks
+    require_options(written, [*_OWN[command.name], *_METHODS], f"'{command.name}'")
     with limits.deep_recursion():
-        values = {name: _plain(option.value) for name, option in command.options.items()}
+        values = {name: _plain(option.value) for name, option in written.items()}
     values |= {switch: False for opposite, switch in _OPPOSITES.items() if opposite in values}
-    if command.name not in ("perfect_foresight_solver", "simul"):
-        return values
-    return values | ({"lmmcp": True} if values.get("solve_algo") == 10 else {})
+    if command.name == "steady" and "solve_algo" in values:
+        values["steady_solve_algo"] = values["solve_algo"]
+    return values
+
+
+def file_name(command: tree.Command) -> str:
+    """The file that a command names, with quotes or without."""
+    named = [option for name, option in command.options.items() if name in ("datafile", "filename")]
+    for option in named or command.options.values():
+        return word_of(option) or option.at.source.text[option.at.offset :][: len(option.name)]
+    raise ModelFileError(f"{command.name} needs the name of a file", command.at)
+
+
+class Date(NamedTuple):
+    number: int  # of periods since the year 0
+    frequency: int
+
+
+def date_of(value: tree.Expr) -> Date | None:
+    is_date = isinstance(value, tree.Apply) and value.op == "date"
+    return Date(*(int(part.value) for part in value.args)) if is_date else None  # type: ignore[union-attr]
+
+
+def respects_bounds(options: Mapping[str, Any]) -> bool:
+    """Whether Dynare would solve a path with one of its two solvers for complementarity."""
+    return switch(options, "lmmcp") or (options.get("stack_solve_algo") == 7 and options.get("solve_algo") in (10, 11))
 
 
 def _plain(value: tree.Expr | None) -> Any:
     if value is None:
         return True
+    if date := date_of(value):
+        return date
     if not isinstance(value, tree.Apply):
         return value[0]
     items: list[Any] = []

@@ -7,10 +7,6 @@ from mdlc.matlab.neighbours import Neighbours
 from mdlc.model.structure import Structure
 from mdlc.syntax.source import Source
 
-STOCHASTIC = ("stoch_simul",)
-DETERMINISTIC = ("perfect_foresight_solver", "simul")
-WHOLE_FILE = ()
-
 
 def read_structure(source: Source, stop_at: tuple[str, ...], neighbours: Neighbours) -> Structure:
     """The model as it stands at the first of the commands `stop_at`."""
@@ -23,4 +19,9 @@ def read_structure(source: Source, stop_at: tuple[str, ...], neighbours: Neighbo
 
     key = repr((stop_at, source.path, source.text, source.origins, source.messages, source.failure))
     with limits.deep_recursion():
-        return replace(cache.remembered("models", key, build), neighbours=neighbours)
+        structure = replace(cache.remembered("models", key, build), neighbours=neighbours)
+    for op in structure.externals:
+        from mdlc.matlab.external import ExternalFunction
+
+        op.function = ExternalFunction(op, neighbours)
+    return structure

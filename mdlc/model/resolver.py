@@ -28,6 +28,8 @@ class Resolver:
         self.auxiliaries: dict[str, Definition] = {}
         self.sums: dict[str, Definition] = {}
         self.later_locals: dict[str, Position] = {}
+        self.is_on_grids = False  # whether the model is a bellman block
+        self.differenced: set[str] = set()  # the variables of differentiate_forward_vars
         self._deflating: list[str] = []
         self._copied = 0
         self._depth = ex.fold(lambda _: 1, lambda _, depths: 1 + max(depths))
@@ -105,6 +107,8 @@ class Resolver:
             hint = f"Define an aggregate variable as SUM({symbol.name}), and use that."
             raise ModelFileError(f"'{symbol.name}' differs across the {symbol.dimension}", at, hint)
         variable = Variable(symbol.name, shift - (symbol.name in self.table.predetermined), at)
+        if symbol.name in self.differenced and (variable.shift or 0) > 0:
+            return self._differenced(variable)
         if symbol.kind != "variable" or symbol.name not in self.table.trends:
             return variable
         deflator = self.table.trends[symbol.name]
@@ -118,8 +122,12 @@ class Resolver:
     def _call(self, node: Call) -> Expr:
         name = node.name.lower()
         if node.name in self.locals:
-            hint = "Is a '*' missing? A local takes no lead or lag: define a second one, with the dates moved."
-            raise ModelFileError(f"the local '{node.name}' is followed by '('", node.at, hint)
+            if (shift := _whole_number(node.args)) is None or abs(shift) > limits.SHIFT:
+                hint = "Is a '*' missing? A lead or lag is a whole number."
+                raise ModelFileError(f"the local '{node.name}' is followed by '('", node.at, hint)
+            return self._redated(self.locals[node.name], shift, node.at)
+        if node.name in self.table.external and name not in ARITY:
+            return self._external(node)
         symbol = self.table.symbols.get(node.name)
         if symbol and (_whole_number(node.args) is not None or (name not in ARITY and name not in _OPERATORS)):
             return self._dated(symbol, self._shift(node, symbol), node.at)
@@ -136,6 +144,21 @@ class Resolver:
             )
         return Apply("log" if name == "ln" else name, tuple([self._visit(arg) for arg in node.args]), node.at)  # noqa: C409
 
+    def _external(self, node: Call) -> Expr:
+        op = self.table.external[node.name]
+        if self.dimension or self.is_on_grids:
+            hint = "Write the function out, for example as a '#' local."
+            raise ModelFileError("an external_function is for aggregate equations", node.at, hint)
+        if len(node.args) != op.arity:
+            raise ModelFileError(f"{op} is declared with nargs={op.arity}, and is given {len(node.args)}", node.at)
+        return Apply(op, tuple(map(self._visit, node.args)), node.at)
+
+    def _differenced(self, variable: Variable) -> Expr:
+        """x(+2) as x + d(+1) + d(+2), where d = x - x(-1). A path then ends flat, and not at a given level."""
+        today = variable._replace(shift=0)
+        change = _intern(self.auxiliaries, "diff({})", ex.subtract(today, today._replace(shift=-1)))
+        return ex.add(today, *(Variable(change, k + 1, variable.at) for k in range(variable.shift or 0)))
+
     def _shift(self, node: Call, symbol: Symbol) -> int:
         shift = _whole_number(node.args)
         if shift is None:
@@ -151,15 +174,12 @@ class Resolver:
         return shift
 
     def _unknown_function(self, node: Call) -> ModelFileError:
-        if node.name in self.table.external:
-            message = f"'{node.name}' is an external_function, and mdlc runs no MATLAB code"
-            return ModelFileError(message, node.at, "Write the function out, for example as a '#' local.")
         if node.name in ("E", "E_t", "Et") and _whole_number(node.args) is None:
             return ModelFileError(f"unknown function '{node.name}'", node.at, EXPECTATION_HINT)
         if _whole_number(node.args) is not None:
             return self.table.unknown(node.name, node.at, ARITY)
         near = nearest(node.name, [*ARITY, "STEADY_STATE", "EXPECTATION", "SUM", "diff"])
-        hint = f"Did you mean '{near}'?" if near else f"Equations may use {', '.join(ARITY)}."
+        hint = f"Did you mean '{near}'?" if near else f"Equations may use {', '.join(ARITY)}, and an external_function."
         return ModelFileError(f"unknown function '{node.name}'", node.at, hint)
 
     def _operator(self, name: str, node: Call) -> Expr:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from mdlc.errors import Diagnostic
 from mdlc.matlab.closures import Shortcut, shortcut
 from mdlc.matlab.neighbours import Neighbours
+from mdlc.symbolic.elementary import External
 from mdlc.symbolic.expressions import names, nodes, subtract
 from mdlc.syntax.source import Position, Source
 from mdlc.syntax.tree import (
@@ -17,10 +18,11 @@ from mdlc.syntax.tree import (
     Clause,
     Command,
     Expr,
-    MatlabAssignment,
+    Matlab,
     Name,
     Statement,
     Variable,
+    flattened,
 )
 
 
@@ -181,7 +183,9 @@ class Structure:
     linear: bool
     needed_parameters: Mapping[str, Position]
     script: tuple[Statement, ...]
-    stop: Command | None
+    stop_at: tuple[str, ...]  # the commands at which reading stops
+    stop: Command | None  # the first of them
+    externals: tuple[External, ...]
     notes: tuple[Diagnostic, ...]
     digest: str  # identifies all that generated code can depend on
     places: tuple[Position, ...]  # where that stands in the file
@@ -222,6 +226,51 @@ class Structure:
         return self._named("parameter")
 
     @cached_property
+    def statements(self) -> list[Statement]:
+        """Those of the script, and those inside its control flow."""
+        return flattened(self.script)
+
+    @cached_property
+    def has_matlab(self) -> bool:
+        return any(isinstance(statement, Matlab) for statement in self.script)
+
+    @cached_property
+    def helpers(self) -> dict[str, Position]:
+        """The variables that the file's own MATLAB lines assign."""
+        return {name: at for s in self.script if isinstance(s, Matlab) for name, at in s.assigned.items()}
+
+    @cached_property
+    def has_steady_state_file(self) -> bool:
+        return not self.closed_form and self.neighbours.content(f"{self.neighbours.steady_state_file}.m") is not None
+
+    @cached_property
+    def is_replayed(self) -> bool:
+        """Whether solving may have to follow the script again."""
+        return bool(self.targets or self.portfolio or self.households)
+
+    @cached_property
+    def reach(self) -> tuple[int, int]:
+        """The longest lag and the longest lead."""
+        terms = nodes(*(side for equation in self.equations for side in (equation.left, equation.right)))
+        shifts = [0, *(term.shift or 0 for term in terms if isinstance(term, Variable))]
+        return -min(shifts), max(shifts)
+
+    @cached_property
+    def copies(self) -> tuple[tuple[str, int], ...]:
+        """The rows that Dynare adds to the variables, each a name and a date, so that one lead and one lag suffice."""
+        exogenous = set(self.exogenous)
+        terms = nodes(*(side for equation in self.equations for side in (equation.left, equation.right)))
+        dated = [(term.name, term.shift) for term in terms if isinstance(term, Variable) and term.shift]
+        dated.sort(key=lambda term: (term[0] in exogenous, term[1] < 0))
+        steps = [(name, date) for name, shift in dated for date in range(0, shift, 1 if shift > 0 else -1)]
+        return tuple(dict.fromkeys((name, date) for name, date in steps if date or name in exogenous))
+
+    @property
+    def margins(self) -> tuple[int, int]:
+        """How many periods `oo_.endo_simul` has before the path and after it: one, if the model looks that way."""
+        return min(self.reach[0], 1), min(self.reach[1], 1)
+
+    @cached_property
     def closed_form_inputs(self) -> frozenset[str]:
         """The names that `steady_state_model` reads before it has set them."""
         read: set[str] = set()
@@ -235,15 +284,15 @@ class Structure:
     def shortcuts(self) -> dict[int, Shortcut]:
         """For the values of the parameter assignments and the closed form, by the expression's identity."""
         shadowed = self.symbols.keys() | {line.target for line in self.closed_form}
-        shadowed |= {step.assignment.target for step in self.script if isinstance(step, MatlabAssignment)}
-        lines = [step for step in (*self.script, *self.closed_form) if isinstance(step, Assignment)]
+        shadowed |= self.helpers.keys()
+        lines = [step for step in (*self.statements, *self.closed_form) if isinstance(step, Assignment)]
         return {id(line.value): found for line in lines if (found := shortcut(line.value, shadowed))}
 
     @cached_property
     def variables_read(self) -> dict[int, list[Name]]:
         """Where a parameter's value or a shock's size mentions a variable, by the statement's identity."""
         found, variables = {}, set(self.variables)
-        for step in self.script:
+        for step in self.statements:
             exprs = [step.value] if isinstance(step, Assignment) else []
             if isinstance(step, Block) and step.kind == "shocks":
                 lines = [item for item in step.items if isinstance(item, Clause) and item.kind != "values"]

@@ -8,6 +8,7 @@ from typing import Any
 from mdlc import limits
 from mdlc.errors import EXPECTATION_HINT, Diagnostic, Locatable, ModelFileError, caution, nearest
 from mdlc.model.structure import Symbol
+from mdlc.symbolic.elementary import External
 from mdlc.symbolic.expressions import nodes
 from mdlc.syntax import tree
 from mdlc.syntax.source import Position
@@ -88,16 +89,16 @@ class SymbolTable:
         self.disputed: set[str] = set()  # names declared as two kinds of thing
         self._unknown: dict[str, tuple[Diagnostic, ...]] = {}
         self.trends: dict[str, tree.Option] = {}  # a variable's deflator, or a trend's growth factor
-        self.workspace = {s.assignment.target for s in statements if isinstance(s, tree.MatlabAssignment)}
-        self.external = {
-            w for s in statements if isinstance(s, tree.Unsupported) for w in s.words if "external" in s.name
-        }
+        self.workspace = {name for s in statements if isinstance(s, tree.Matlab) for name in s.assigned}
+        self.external: dict[str, External] = {}
         for statement in statements:
             with findings.collecting():
                 if isinstance(statement, tree.Declaration):
                     self._read(statement)
                 elif isinstance(statement, tree.Block) and statement.kind == "model":
                     self._read_in_place(statement)
+                elif isinstance(statement, tree.Command) and statement.name == "external_function":
+                    self._read_external(statement)
 
     def kind(self, name: str) -> str:
         return self.symbols[name].kind if name in self.symbols else ""
@@ -175,6 +176,16 @@ class SymbolTable:
                 pass
             case _:
                 self._read_symbols(declaration)
+
+    def _read_external(self, command: tree.Command) -> None:
+        options, provided = command.options, ("first_deriv_provided", "second_deriv_provided")
+        require_options(options, ("name", "nargs", *provided), "'external_function'")
+        name, arity = word_of(options.get("name")), word_of(options.get("nargs")) or "1"
+        if not name.isidentifier() or not arity.isdigit():
+            raise ModelFileError("write external_function(name=NAME, nargs=NUMBER);", command.at)
+        op = self.external[name] = External(name)
+        first, second = (word_of(options[option]) or name if option in options else None for option in provided)
+        op.name, op.arity, op.derivatives, op.at = name, int(arity), (first, second), command.at
 
     def _read_symbols(self, declaration: tree.Declaration) -> None:
         options, kind, dimension = declaration.options, KINDS[declaration.kind], ""

@@ -1,18 +1,13 @@
 """What Dynare's commands that mdlc lacks would have changed. Those not listed here only add output."""
 
-from mdlc.matlab.evaluator import Undefined
+from mdlc.matlab.undefined import Undefined
 from mdlc.syntax.tree import Unsupported
 
-REWRITING = frozenset(
-    "ramsey_model ramsey_policy discretionary_policy pac_model var_expectation_model model_replace model_remove "
-    "var_remove".split()
-)
+REWRITING = frozenset("ramsey_model ramsey_policy discretionary_policy pac_model var_expectation_model".split())
 REWRITING_HINT = "It changes the model's equations. Write out the equations that it would give, and remove it."
 
-_CHANGE_VALUES = "estimation osr method_of_moments load_params_and_steady_state homotopy_setup initval_file"
-_CHANGE_PATHS = (
-    "histval_file smoother2histval shocks(surprise) shock_paths perfect_foresight_controlled_paths occbin_constraints"
-)
+_CHANGE_VALUES = "estimation osr method_of_moments"
+_CHANGE_PATHS = "smoother2histval shocks(surprise) shock_paths perfect_foresight_controlled_paths occbin_constraints"
 EFFECTS = dict.fromkeys([*REWRITING, *_CHANGE_VALUES.split()], "all") | dict.fromkeys(_CHANGE_PATHS.split(), "path")
 
 

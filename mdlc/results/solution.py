@@ -13,6 +13,7 @@ from mdlc import limits
 from mdlc.analysis import impulses
 from mdlc.analysis.dynamics import Perturbation
 from mdlc.analysis.equilibrium import Equilibrium
+from mdlc.analysis.history import simulated
 from mdlc.analysis.state_space import UNIT_ROOT
 from mdlc.errors import UsageError, counted
 from mdlc.model.structure import Structure
@@ -137,13 +138,13 @@ class Solution(Result):
         return responses.select(self.chosen, self.unit_choice)
 
     def simulate(self, periods: int = 200, seed: int = 0, drop: int = 0) -> Path:
-        """A random path that starts from the steady state `drop` periods earlier. It is pruned at order 2."""
+        """A random path, pruned at order 2. It starts `drop` periods earlier, from the steady state or `histval`."""
         require_sample(periods, seed, drop)
         structure, steady = self.structure, self.equilibrium.steady
         require_room(structure, (periods + drop) * len(structure.levels), "this simulation")
         innovations = impulses.draw_innovations(steady.model_values, periods + drop, seed)
         with np.errstate(all="ignore"):
-            values = self.equilibrium.dynamics.simulate(innovations)[drop:] + steady.levels[: len(structure.variables)]
+            values = simulated(self.equilibrium, innovations)[drop:] + steady.levels[: len(structure.variables)]
         require_finite(values, structure.variables, "path")
         exogenous = {name: steady.by_name[name] + innovations[drop:, k] for k, name in enumerate(structure.shocks)}
         title = f"Simulation of {counted(periods, 'period')}, seed {seed}"

@@ -1,10 +1,12 @@
-"""Running `steady_state_model`, and checking that every parameter that the equations use has a value."""
+"""Running `steady_state_model` or the steady-state file, and checking that each parameter in use has a value."""
 
 import math
 from collections.abc import Mapping
+from functools import cache
 
 from mdlc.errors import ModelFileError, SolutionError, nearest
-from mdlc.matlab.evaluator import Evaluator, Undefined
+from mdlc.matlab.evaluator import Evaluator, Matlab
+from mdlc.matlab.undefined import UNKNOWN, Undefined
 from mdlc.model.structure import Structure
 from mdlc.script.values import ModelValues, Numbers, dynare_evaluator
 from mdlc.symbolic import expressions as ex
@@ -21,8 +23,14 @@ def run_closed_form(model_values: ModelValues, given: Numbers) -> dict[str, floa
     What rounding leaves of a difference such as y - c - i is zero. Otherwise it would fail an equation of zeros.
     """
     structure = model_values.structure
+    if structure.has_steady_state_file:
+        from mdlc.script.steady_state_file import run_steady_state_file
+
+        answer = run_steady_state_file(model_values, given)
+        failed = dict.fromkeys(structure.variables, answer.failure) if answer.failure else {}
+        return {**model_values.parameters, **answer.values, **failed}
     values = dict(model_values.parameters)
-    evaluator = dynare_evaluator(structure, [values], given, model_values.workspace)
+    evaluator = dynare_evaluator(model_values, values, given, cache(lambda: _matlab(model_values)))
     largest = 1.0
     for line in structure.closed_form:
         if line.target in model_values.pinned and line.target in structure.parameters:
@@ -37,6 +45,25 @@ def run_closed_form(model_values: ModelValues, given: Numbers) -> dict[str, floa
                 value = 0.0
         values[line.target] = value
     return values
+
+
+def _matlab(model_values: ModelValues) -> Matlab:
+    from mdlc.script.host import DynareHost
+
+    return DynareHost(model_values.copy(), model_values.pinned).interpreter
+
+
+def closed_parameters(model_values: ModelValues) -> Numbers:
+    """The parameters that the closed form sets, if it needs no search."""
+    structure = model_values.structure
+    assigned = {line.target for line in structure.closed_form} & set(structure.parameters)
+    if structure.has_steady_state_file:
+        assigned = set(structure.parameters)
+    elif not assigned or not structure.closed_form_inputs.isdisjoint(structure.variables):
+        return {}
+    return {
+        name: value for name, value in run_closed_form(model_values, model_values.levels).items() if name in assigned
+    }
 
 
 def _terms(node: tree.Expr, evaluator: Evaluator) -> float:
@@ -82,7 +109,7 @@ def _fails_in_closed_form(value: Undefined, structure: Structure) -> bool:
 
 
 def _never_set(name: str, at: Position, structure: Structure, workspace: Mapping[str, object]) -> ModelFileError:
-    lines = {step.assignment.target: step.at for step in structure.script if isinstance(step, tree.MatlabAssignment)}
+    lines = structure.helpers
     hint = f"Add a line: {name} = ...;"
     if name in lines:
         hint = (
@@ -91,6 +118,6 @@ def _never_set(name: str, at: Position, structure: Structure, workspace: Mapping
         )
     elif near := nearest(name, lines.keys() - structure.symbols.keys()):
         hint = f"Line {lines[near].line} sets '{near}'. Did you mean '{name}' there?"
-    elif isinstance(cause := workspace.get("*"), Undefined):
+    elif isinstance(cause := workspace.get(UNKNOWN), Undefined):
         hint = f"mdlc cannot run the MATLAB on line {cause.at.line}, which may have been meant to set it. {hint}"
     return ModelFileError(f"the parameter '{name}' is never given a value", at, hint)

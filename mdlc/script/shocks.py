@@ -8,7 +8,9 @@ import numpy as np
 from mdlc import limits
 from mdlc.arrays import Array
 from mdlc.errors import ModelFileError, counted, listing
-from mdlc.matlab.evaluator import Evaluator, Undefined, Value
+from mdlc.matlab.evaluator import Evaluator
+from mdlc.matlab.undefined import Undefined
+from mdlc.model.options import date_of
 from mdlc.model.structure import Symbol
 from mdlc.syntax import tree
 from mdlc.syntax.source import Position
@@ -37,9 +39,11 @@ class KnownShock(NamedTuple):
     name: str
     first: int
     last: int
-    values: Value
+    values: float | Array | Undefined
     action: str
     at: Position
+    learnt: int = 1  # the period in which it becomes known
+    frequency: int = 0  # periods to a year, if `first` and `last` are dates
 
 
 def read_block(
@@ -59,7 +63,7 @@ def read_block(
             _require_random(line, symbols)
             size = lines.pop(0).values[0]
             moments.append(Moment("stderr", names, evaluator.number(size), size))
-        elif following == ["periods", "values"]:
+        elif following[:1] == ["periods"] and following[1:] in (["values"], ["add"], ["multiply"]):
             if symbols[names[0]].kind == "variable":
                 raise ModelFileError(f"'{names[0]}' is a variable, not a shock", line.names[0].at)
             paths += _read_path(names[0], lines.pop(0), lines.pop(0), block, evaluator)
@@ -84,19 +88,37 @@ def _read_path(
         raise ModelFileError(
             message.replace("or ranges", "ranges"), values.at, "Give one value, or (vector), for each."
         )
-    action = "set"
+    action = "set" if values.kind == "values" else values.kind
     if block.kind == "mshocks":
         action = "multiply initial" if "relative_to_initval" in block.options else "multiply"
     for dates, expr in zip(periods.values, values.values):
         ends = dates.args if isinstance(dates, Apply) and dates.op == ":" else (dates, dates)
-        first, last = (whole_periods(evaluator.number(end), end.at) for end in ends)
+        (first, frequency), (last, other) = (_period(end, evaluator) for end in ends)
         value = evaluator.value(expr)
+        if frequency != other:
+            raise ModelFileError("the two ends of this range are of different kinds", dates.at)
+        if not isinstance(value, float | np.ndarray | Undefined):
+            value = Undefined("the values of a shock are numbers", expr.at)
         if last < first:
             raise ModelFileError("this range of periods runs backwards", dates.at)
-        if not isinstance(value, Undefined) and (isinstance(value, str) or np.size(value) not in (1, last - first + 1)):
+        if not isinstance(value, Undefined) and np.size(value) not in (1, last - first + 1):
             message = f"{counted(last - first + 1, 'period')} need one number or as many, not {np.size(value)}"
             value = Undefined(message, expr.at)
-        yield KnownShock(name, first, last, value, action, dates.at)
+        yield KnownShock(name, first, last, value, action, dates.at, frequency=frequency)
+
+
+def _period(expr: Expr, evaluator: Evaluator) -> tuple[int, int]:
+    """A period and 0, or a date's number and its frequency."""
+    return date_of(expr) or (whole_periods(evaluator.number(expr), expr.at), 0)
+
+
+def learnt_in(block: tree.Block, evaluator: Evaluator) -> int:
+    if (option := block.options.get("learnt_in")) is None:
+        return 1
+    period, frequency = _period(option.value, evaluator) if option.value else (0, 0)
+    if frequency or period < 1:
+        raise ModelFileError("learnt_in takes the number of a period, from 1", option.at)
+    return period
 
 
 def whole_periods(value: float | Undefined, at: Position) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from mdlc import limits
 from mdlc.arrays import TINY, Array
 from mdlc.errors import ModelFileError, warn
-from mdlc.matlab.evaluator import Undefined
+from mdlc.matlab.undefined import Undefined
 from mdlc.model.structure import GridPiece, GridRule
 from mdlc.script.values import ModelValues
 from mdlc.symbolic.elementary import normcdf
@@ -43,9 +43,9 @@ class _Arguments:
         value = self.evaluator.value(self.piece.arguments[name])
         if isinstance(value, Undefined):
             raise value.error(f"The argument '{name}' of {self.piece.kind} needs this value.")
-        is_finite = not isinstance(value, str) and np.isrealobj(value) and np.isfinite(value).all()
-        self.require(is_finite, name, "must be finite")
-        return np.atleast_2d(value).astype(float)
+        array = np.atleast_2d(value if isinstance(value, float | np.ndarray) else np.nan)
+        self.require(array.dtype.kind in "fb" and bool(np.isfinite(array).all()), name, "must be finite")
+        return array.astype(float)
 
     def number(self, name: str) -> float:
         value = self.array(name)

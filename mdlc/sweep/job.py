@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import Any
 
 from mdlc.analysis.equilibrium import HasWarnings, Method
-from mdlc.errors import Diagnostic, MdlcError, UsageError, collected, emit, unknown_choice
+from mdlc.errors import Diagnostic, MdlcError, UsageError, collected, emit, printing, unknown_choice
 from mdlc.matlab.neighbours import Neighbours
 from mdlc.methods.choose import method_for
-from mdlc.model import reading
+from mdlc.model import reading, stops
 from mdlc.model.structure import Structure
 from mdlc.report import plain
 from mdlc.results.choose import AnySolution, as_solution, solution_class
@@ -38,15 +38,17 @@ class SweepJob:
 
     def __getstate__(self) -> dict[str, object]:
         """Without what is cached: compiled code does not travel."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        return state | {"neighbours": self.neighbours.closed()}
 
     @cached_property
     def _method(self) -> Method[HasWarnings]:
-        structure = reading.read_structure(self.source, reading.STOCHASTIC, self.neighbours)
+        structure = reading.read_structure(self.source, stops.STOCHASTIC, self.neighbours)
         return method_for(structure, self.backend, self.horizon, advise=False)
 
     def _solve(self, point: Mapping[str, float], near: HasWarnings | None) -> HasWarnings:
-        values = self._method.follow({**self.pinned, **point}, None, near)
+        with printing(lambda _: None):
+            values = self._method.follow({**self.pinned, **point}, None, near)
         return self._method.solve(values, self.order, near)
 
     @cached_property

@@ -170,7 +170,7 @@ def _job(
     # Unfinished sweeps are stored with this digest, so what goes into it must never change.
     described = repr((structure.source.text, sorted(request.pinned.items()), options))
     identity = hashlib.sha256(described.encode()).hexdigest()
-    structure.neighbours.close()
+    structure.neighbours.read_ahead()
     token = f"{identity} {os.urandom(8).hex()}"
     job = SweepJob(structure.source, structure.neighbours, anchor, request.pinned, *options, request.backend, token)
     return job, identity

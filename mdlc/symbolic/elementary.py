@@ -45,10 +45,30 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 # The numbers of arguments that each function may take.
 ARITY = dict.fromkeys(FUNCTIONS, (1,)) | {"max": (2,), "min": (2,), "normcdf": (1, 3), "normpdf": (1, 3)}
 
-OPERATIONS: dict[str, Callable[..., Any]] = {
-    **FUNCTIONS,
-    **COMPARISONS,
-    "^": np.power,
-    "neg": np.negative,
-    "inv": lambda x: np.divide(1.0, x),
-}
+
+class External(str):
+    """The operator of an `external_function`. It gets its `function` when the model is read."""
+
+    name: str
+    arity: int
+    derivatives: tuple[str | None, str | None]  # the functions that give the first and the second
+    at: Any
+    function: Callable[[tuple[int, ...]], Callable[..., Any]]  # by the arguments that it is differentiated in
+
+
+class _Operations(dict[str, Callable[..., Any]]):
+    def __missing__(self, op: str) -> Callable[..., Any]:
+        if not isinstance(op, External):
+            raise KeyError(op)
+        return op.function(())
+
+
+OPERATIONS = _Operations(
+    {
+        **FUNCTIONS,
+        **COMPARISONS,
+        "^": np.power,
+        "neg": np.negative,
+        "inv": lambda x: np.divide(1.0, x),
+    }
+)

@@ -66,6 +66,35 @@ class Builder(Transformer[Any, Any]):
     def option(self, parts: Parts) -> Option:
         return Option(parts[0].text.lower(), self.optional(parts[1:]), parts[0].at)
 
+    def text_option(self, parts: Parts) -> Option:
+        """A text alone. Its quotes stay in its name, which no other option then has."""
+        return Option(parts[0].text, self.text(parts), parts[0].at)
+
+    def date(self, parts: Parts) -> Expr:
+        """The number of periods since the year 0, and how many a year has."""
+        text, at = parts[0].text.upper(), parts[0].at
+        frequency = {"Q": 4, "M": 12, "S": 2, "H": 2}.get(text[4], 1)
+        count = int(text[:4]) * frequency + int(text[5:] or 1) - 1
+        return Apply("date", (tree.Number(float(count), at), tree.Number(float(frequency), at)), at)
+
+    def revision(self, parts: Parts) -> tree.Clause:
+        kind = "add" if parts[1].text == "+" else "multiply"
+        return tree.Clause(kind, (self.name(parts),), (parts[2],), {}, parts[0].at)
+
+    def homotopy_line(self, parts: Parts) -> tree.Clause:
+        return tree.Clause("homotopy", (self.name(parts),), tuple(parts[1:]), {}, parts[0].at)
+
+    def outputs(self, parts: Parts) -> list[tree.Assignment]:
+        """`[a, b] = f(x);` is one assignment for each output. They go by way of temporaries, since x may be a."""
+        words = [part for part in parts if isinstance(part, Word)]
+        *targets, function = words
+        call = self.call([function, *parts[len(words) :]])
+        lines = [
+            tree.Assignment(f"[{word.text}]", Apply("output", (call, tree.Number(float(k), word.at)), word.at), word.at)
+            for k, word in enumerate(targets)
+        ]
+        return lines + [tree.Assignment(word.text, Name(f"[{word.text}]", word.at), word.at) for word in targets]
+
     def list_option(self, parts: Parts) -> Option:
         return self.option([parts[0], self.vector(parts[1:])])
 

@@ -8,10 +8,12 @@ DECLARATIONS = frozenset(
 # Each block's start rule in the grammar, and the keywords that may head one of its lines.
 BLOCKS: dict[str, tuple[str, tuple[str, ...]]] = {
     "model": ("model_line", ()),
+    "model_replace": ("model_line", ()),
+    "homotopy_setup": ("homotopy_line", ()),
     "initval": ("assignment", ()),
-    "endval": ("assignment", ()),
+    "endval": ("endval_line", ()),
     "histval": ("assignment", ()),
-    "steady_state_model": ("assignment", ()),
+    "steady_state_model": ("closed_form_line", ()),
     "shocks": ("shocks_line", ("var", "corr", "stderr", "periods", "values")),
     "mshocks": ("shocks_line", ("var", "periods", "values")),
     "calibration": ("calibration_line", ()),
@@ -24,34 +26,43 @@ BLOCKS: dict[str, tuple[str, tuple[str, ...]]] = {
 # Dynare does not reserve these, so its users' files may have parameters and helpers of these names.
 UNRESERVED = frozenset({"calibration", "portfolio", "welfare", "discretization", "bellman"})
 
+VALUE_BLOCKS = ("initval", "endval", "histval", "shocks", "mshocks", "homotopy_setup")
+
+# Commands that change the model, and commands that only read or write values.
+EDITS = frozenset({"model_remove", "var_remove", "model_options"})
+DATA_COMMANDS = frozenset(
+    {"initval_file", "histval_file", "save_params_and_steady_state", "load_params_and_steady_state"}
+)
+
 COMMANDS = frozenset(
+    "external_function dynasave dynatype write_latex_prior_table "
+    "perfect_foresight_with_expectation_errors_setup perfect_foresight_with_expectation_errors_solver "
     "resid steady check model_diagnostics model_info stoch_simul perfect_foresight_setup perfect_foresight_solver "
     "simul rplot write_latex_dynamic_model write_latex_static_model write_latex_original_model "
     "write_latex_steady_state_model write_latex_parameter_table write_latex_definitions collect_latex_files".split()
 )
 
 UNSUPPORTED_BLOCKS = frozenset(
-    "estimated_params estimated_params_init estimated_params_bounds estimated_params_remove observation_trends "
-    "deterministic_trends heteroskedastic_shocks homotopy_setup occbin_constraints matched_moments matched_irfs "
-    "matched_irfs_weights shock_groups init2shocks conditional_forecast_paths filter_initial_state "
-    "ramsey_constraints optim_weights osr_params_bounds irf_calibration moment_calibration svar_identification "
-    "epilogue model_replace generate_irfs pac_target_info perfect_foresight_controlled_paths shock_paths".split()
+    "conditional_forecast_paths deterministic_trends epilogue estimated_params estimated_params_bounds "
+    "estimated_params_init estimated_params_remove filter_initial_state generate_irfs heteroskedastic_shocks "
+    "init2shocks irf_calibration matched_irfs matched_irfs_weights matched_moments moment_calibration "
+    "observation_trends occbin_constraints optim_weights osr_params_bounds pac_target_info "
+    "perfect_foresight_controlled_paths ramsey_constraints shock_groups shock_paths svar_identification".split()
 )
 
 UNSUPPORTED_COMMANDS = frozenset(
-    "bvar_density bvar_forecast bvar_irf calib_smoother compilation_setup conditional_forecast discretionary_policy "
-    "dsample dynare_sensitivity sensitivity dynasave dynatype estimation evaluate_planner_objective extended_path "
-    "external_function forecast histval_file identification initial_condition_decomposition initval_file "
-    "load_params_and_steady_state markov_switching method_of_moments model_comparison ms_compute_mdd "
-    "ms_compute_probabilities ms_estimation ms_forecast ms_irf ms_simulation ms_variance_decomposition occbin_graph "
-    "occbin_setup occbin_solver occbin_write_regimes osr osr_params pac_model planner_objective "
-    "plot_conditional_forecast plot_shock_decomposition print_bytecode_dynamic_model print_bytecode_static_model "
-    "ramsey_model ramsey_policy realtime_shock_decomposition save_params_and_steady_state sbvar shock_decomposition "
-    "smoother2histval squeeze_shock_decomposition svar trend_component_model unit_root_vars var_expectation_model "
-    "var_model varexobs model_remove var_remove model_options prior_function posterior_function "
-    "perfect_foresight_with_expectation_errors_setup perfect_foresight_with_expectation_errors_solver "
-    "heterogeneity_load_steady_state heterogeneity_compute_steady_state heterogeneity_solve "
-    "heterogeneity_simulate".split()
+    "bvar_density bvar_forecast bvar_irf calib_smoother compilation_setup conditional_forecast "
+    "discretionary_policy dsample dynare_sensitivity estimation evaluate_planner_objective extended_path "
+    "forecast heterogeneity_compute_steady_state heterogeneity_load_steady_state heterogeneity_simulate "
+    "heterogeneity_solve identification initial_condition_decomposition markov_switching method_of_moments "
+    "model_comparison ms_compute_mdd ms_compute_probabilities ms_estimation ms_forecast ms_irf ms_simulation "
+    "ms_variance_decomposition occbin_graph occbin_setup occbin_solver occbin_write_regimes osr osr_params "
+    "pac_model planner_objective plot_conditional_forecast plot_shock_decomposition posterior_function "
+    "print_bytecode_dynamic_model print_bytecode_static_model prior_function ramsey_model ramsey_policy "
+    "realtime_shock_decomposition sbvar sensitivity shock_decomposition smoother2histval "
+    "squeeze_shock_decomposition svar trend_component_model unit_root_vars var_expectation_model var_model "
+    "varexobs".split()
 )
 
-KEYWORDS = DECLARATIONS | BLOCKS.keys() | COMMANDS | UNSUPPORTED_BLOCKS | UNSUPPORTED_COMMANDS | {"periods", "verbatim"}
+KEYWORDS = DECLARATIONS | BLOCKS.keys() | COMMANDS | EDITS | DATA_COMMANDS | {"periods", "verbatim"}
+KEYWORDS |= UNSUPPORTED_BLOCKS | UNSUPPORTED_COMMANDS

@@ -10,6 +10,7 @@ _WORD = re.compile(
     _BLANK
     + r"""(?:(?P<_PERP>⟂|⊥|_\|_)
     |(?P<NAME>[A-Za-z_][A-Za-z0-9_]*(?:\.[A-Za-z_][A-Za-z0-9_]*)*)
+    |(?P<DATE>[0-9]{4}(?:[Qq][1-4]|[Mm](?:1[0-2]|0?[1-9])|[SsHh][12]|[YyAa])\b)
     |(?P<NUMBER>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?)
     |(?P<_OPEN>\()|(?P<_CLOSE>\))|(?P<TIMES>\*)|(?P<PLUS>\+)|(?P<MINUS>-)|(?P<OPEN_COMMENT>/\*)|(?P<DIVIDE>/)
     |(?P<_POWER>\^)|(?P<_SEMICOLON>;)|(?P<EQUALITY>[=!]=)|(?P<_EQUALS>=)|(?P<ORDER>[<>]=?)|(?P<_COMMA>,)

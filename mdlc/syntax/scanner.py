@@ -11,13 +11,14 @@ from mdlc.errors import ModelFileError, nearest
 from mdlc.syntax import keywords, mistakes, tree
 from mdlc.syntax.lexer import Word, next_word, starts_line
 from mdlc.syntax.matlab import lines
+from mdlc.syntax.matlab.statements import BLOCK_COMMENT, OPENERS, nested
 from mdlc.syntax.parser import parse_words, require_within_limits
 from mdlc.syntax.source import Position, Source
 
 _BLOCK_END = re.compile(r"(?i)//[^\n]*|%[^\n]*|/\*(?s:.*?)(?:\*/|\Z)|(?P<end>\bend\s*;)")
 _VERBATIM_END = re.compile(r"(?im)^[^\S\n]*end\s*;")
-# Only a verbatim block reaches MATLAB whole; elsewhere %{ and %} are two one-line comments.
-_MATLAB_COMMENT = re.compile(r"(?ms)^[ \t]*%\{[ \t]*$.*?(?:^[ \t]*%\}[ \t]*$|\Z)")
+_ENDS_VERBATIM = re.compile(r"(?i)end\s*;")
+_ONLY_SHOWS = re.compile(r"[ \t]*(;|\n|%|//|\Z)")  # after a name that stands alone, to show its value
 # Inside a block, these can only mean that its `end;` is missing.
 _OPENERS = (keywords.KEYWORDS - keywords.UNRESERVED) - {"var", "periods", "check", "forecast", "simul", "resid"}
 _COMMON = sorted(
@@ -33,7 +34,7 @@ _SYNONYMS = {
 
 def scan(source: Source) -> tree.ModelFile:
     with limits.deep_recursion():
-        statements = list(_Scanner(source).statements())
+        statements = list(nested(list(_Scanner(source).statements())))
     if source.failure:
         # Whatever was cut short is the macro's fault, not a second mistake.
         while statements and isinstance(statements[-1], tree.Broken):
@@ -49,7 +50,7 @@ class _Scanner:
         self.declared: set[str] = set()
         self.mistakes = 0
 
-    def statements(self) -> Iterator[tree.Statement]:
+    def statements(self) -> Iterator[tree.Statement | lines.Piece]:
         while (head := next_word(self.source, self.offset)).type != "EOF" and self.mistakes < limits.ERRORS_SHOWN:
             try:
                 yield from self._statement(head)
@@ -68,7 +69,7 @@ class _Scanner:
         )
         return tree.Broken(error.diagnostics, head.at, declares=not is_line)
 
-    def _statement(self, head: Word) -> Iterator[tree.Statement]:
+    def _statement(self, head: Word) -> Iterator[tree.Statement | lines.Piece]:
         if head.type == "_SEMICOLON":
             self.offset = head.end
             return
@@ -88,7 +89,9 @@ class _Scanner:
             yield statement
         elif self._is_keyword(head, following):
             yield from self._keyword_statement(head._replace(type="KEYWORD"), word)
-        elif head.text in self.declared and (following.type == "_EQUALS" or not lines.only_shows(head)):
+        elif head.text in self.declared and (
+            following.type == "_EQUALS" or not _ONLY_SHOWS.match(self.source.text, head.end)
+        ):
             yield parse_words(self._words(head), "assignment")
         else:
             self._reject_misspelt_keyword(head, following)
@@ -136,7 +139,7 @@ class _Scanner:
     def _is_assigned(self, name: str) -> bool:
         return re.search(rf"\b{re.escape(name)}\s*=[^=]", self.source.text) is not None
 
-    def _keyword_statement(self, head: Word, word: str) -> Iterator[tree.Statement]:
+    def _keyword_statement(self, head: Word, word: str) -> Iterator[tree.Statement | lines.Piece]:
         if word == "verbatim":
             yield from self._verbatim(head)
         elif word in keywords.UNSUPPORTED_BLOCKS or word in keywords.UNSUPPORTED_COMMANDS:
@@ -161,18 +164,26 @@ class _Scanner:
             return [head, Word("_SEMICOLON", ";", head.at)]
         return self._words(head)
 
-    def _verbatim(self, head: Word) -> Iterator[tree.Statement]:
+    def _verbatim(self, head: Word) -> Iterator[lines.Piece]:
+        """It ends at an `end;` that starts a line, or that closes nothing."""
         self._words(head)
-        end = _VERBATIM_END.search(self.source.text, self.offset)
-        if end is None:
-            raise _unclosed(head)
-        comments = list(_MATLAB_COMMENT.finditer(self.source.text, self.offset, end.start()))[::-1]
-        while (word := next_word(self.source, self.offset)).at.offset < end.start():
+        text, depth = self.source.text, 0
+        last = end.start() if (end := _VERBATIM_END.search(text, self.offset)) else len(text)
+        comments = list(BLOCK_COMMENT.finditer(text, self.offset, last))[::-1]
+        while (word := next_word(self.source, self.offset)).at.offset < last:
             if comments and comments[-1].start() < word.at.offset:
                 self.offset = max(self.offset, comments.pop().end())
                 continue
-            statements, self.offset = lines.read_line(word.at)
-            yield from statements
+            pieces, self.offset = lines.read_line(word.at)
+            for piece in pieces:
+                if isinstance(piece, lines.Mark):
+                    depth += (piece.word in OPENERS) - (piece.word in lines.CLOSERS)
+                    if depth < 0 and (closer := _ENDS_VERBATIM.match(text, piece.at.offset)):
+                        self.offset = closer.end()
+                        return
+                yield piece
+        if end is None:
+            raise _unclosed(head)
         self.offset = max(self.offset, end.end())
 
     def _block(self, head: Word, kind: str) -> Iterator[tree.Statement]:
@@ -182,11 +193,13 @@ class _Scanner:
             options = parse_words(self._block_head(head), "bellman" if kind == "bellman" else "command").options
         except ModelFileError as error:
             yield self._broken(error, head)
-        if kind == "shocks" and options.keys() & {"surprise", "learnt_in"}:
+        if kind == "shocks" and "surprise" in options:
             self._skip_block()
             yield tree.Unsupported("shocks(surprise)", (), head.at)
             return
-        items = []
+        if kind == "shocks" and "learnt_in" in options:
+            first_words += ("add", "multiply")
+        items: list[tree.Item] = []
         while (first := next_word(self.source, self.offset)).text.lower() != "end":
             if first.type == "_SEMICOLON":
                 self.offset = first.end
@@ -199,7 +212,8 @@ class _Scanner:
                 if first.text.lower() in first_words and not is_assigned:
                     first = first._replace(type=first.text.upper())
                 try:
-                    items.append(self._item(first, rule, first_words))
+                    found = self._item(first, rule, first_words)
+                    items += found if isinstance(found, list) else [found]
                 except ModelFileError as error:
                     yield self._broken(error, first)
         closer = next_word(self.source, first.end)
@@ -216,7 +230,7 @@ class _Scanner:
             raise mistakes.missing_semicolon(words[after - 1])
         return words
 
-    def _item(self, first: Word, rule: str, first_words: tuple[str, ...]) -> tree.Item:
+    def _item(self, first: Word, rule: str, first_words: tuple[str, ...]) -> tree.Item | list[tree.Item]:
         words = self._words(first, in_block=True)
         if rule == "model_line" and first.text.lower() in keywords.DECLARATIONS and words[1].type == "NAME":
             hint = "Move it above the block, or add the missing 'end;' before it."

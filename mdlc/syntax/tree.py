@@ -3,8 +3,8 @@
 Nodes are named tuples because a large model has a hundred thousand of them, built and unpickled on every run.
 """
 
-from collections.abc import Mapping
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 from mdlc.errors import Diagnostic
 from mdlc.syntax.source import Position, Source
@@ -148,19 +148,21 @@ class Unsupported(NamedTuple):
     at: Position
 
 
-class MatlabStatement(NamedTuple):
-    """A MATLAB statement other than a plain assignment: its kind, the names concerned and their arguments."""
+class Matlab(NamedTuple):
+    """An outermost MATLAB statement. Its `code` is for the interpreter; the rest is what the model needs to know."""
 
-    kind: str
-    names: tuple[str, ...]
-    args: tuple[Expr, ...]
+    code: object
+    inner: tuple["Statement", ...]  # Dynare's statements inside its control flow
+    assigned: Mapping[str, Position]
+    words: frozenset[str]
+    is_return: bool
     at: Position
 
 
-class MatlabAssignment(NamedTuple):
-    """A MATLAB assignment. It sets a helper value, never a parameter."""
+class Covariance(NamedTuple):
+    """`Sigma_e = [...];`, as rows of MATLAB expressions."""
 
-    assignment: Assignment
+    rows: tuple[tuple[Any, ...], ...]
     at: Position
 
 
@@ -172,9 +174,12 @@ class Broken(NamedTuple):
     declares: bool = True  # whether later statements may have needed a name from it
 
 
-Statement: TypeAlias = (
-    Declaration | Assignment | Block | Command | Unsupported | MatlabStatement | MatlabAssignment | Broken
-)
+Statement: TypeAlias = Declaration | Assignment | Block | Command | Unsupported | Matlab | Covariance | Broken
+
+
+def flattened(statements: Iterable[Statement]) -> list[Statement]:
+    """The statements, each followed by those of Dynare's inside it."""
+    return [own for outer in statements for own in (outer, *(outer.inner if isinstance(outer, Matlab) else ()))]
 
 
 class ModelFile(NamedTuple):

@@ -144,7 +144,7 @@ def test_wealth_and_its_value_in_currency(prices):
 
 def test_a_static_equation_of_households_is_refused():
     with pytest.raises(mdlc.ModelFileError, match=r"cannot be \[static\]"):
-        economy(f"{EULER} [static] d = 1; [dynamic] d = 2*c;", own="d")
+        economy(f"{EULER} [static] d = 1; [dynamic] d = 2*c;", own="d").solve()
 
 
 def test_a_step_written_with_abs_is_named():

@@ -66,7 +66,9 @@ def explain(
         lines += ["Any one of these changes of timing would give a unique solution:", *(f"  {c}" for c in changes)]
     equations = compiled.structure.equations
     at = equations[row].at if lines and row < len(equations) else None
-    return SolutionError("\n".join([head, *lines]), at, hint)
+    error = SolutionError("\n".join([head, *lines]), at, hint)
+    error.code = {"explosive": 3, "indeterminate": 4, "rank": 5, "singular": 7}[failure.kind]
+    return error
 
 
 def _blame(system: LinearSystem, threshold: float) -> tuple[list[str], int]:

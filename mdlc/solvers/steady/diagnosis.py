@@ -5,7 +5,7 @@ import numpy as np
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import SolutionError, listing
-from mdlc.matlab.evaluator import Undefined
+from mdlc.matlab.undefined import Undefined
 from mdlc.numerics.newton import Attempt
 from mdlc.numerics.rank import SINGULAR, equilibrate, reciprocal, regular_inverse, undetermined
 from mdlc.numerics.verifier import STALLED, relative_errors
@@ -42,8 +42,10 @@ def residual_lines(problem: StaticSystem, point: Array, failing: Array) -> list[
 
 def wrong_closed_form(problem: StaticSystem, point: Array, wrong: Array) -> SolutionError:
     """The error for a steady_state_model that fails the equations marked as `wrong`."""
-    lines = ["steady_state_model is not the steady state: it leaves residuals in these equations"]
+    lines = [f"{problem.closed_form_name} is not the steady state: it leaves residuals in these equations"]
     hint = "Correct its formulas, or leave a variable out of the block to have it solved for."
+    if problem.runs_file:
+        hint = "Correct its formulas, or remove the file to have the steady state solved for."
     first = problem.equations[int(np.argmax(wrong))]
     return SolutionError("\n".join(lines + residual_lines(problem, point, wrong)), first.at, hint)
 

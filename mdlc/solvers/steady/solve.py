@@ -1,7 +1,6 @@
 """The steady state, with calibration targets."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 
@@ -9,14 +8,13 @@ from mdlc import limits
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import ModelFileError, SolutionError, listing, warn
-from mdlc.matlab.evaluator import Undefined
+from mdlc.matlab.undefined import Undefined
 from mdlc.model.options import switch
 from mdlc.numerics.newton import Attempt, Slopes, newton, newton_step
 from mdlc.numerics.rank import least_step, undetermined
 from mdlc.numerics.verifier import EXACT, TOLERANCE, relative_errors
-from mdlc.script import side_effects
 from mdlc.script.closed_form import require_values
-from mdlc.script.follow import with_trial_values
+from mdlc.script.replay import with_trial_values
 from mdlc.script.values import ModelValues
 from mdlc.solvers.steady import branches, diagnosis
 from mdlc.solvers.steady.system import StaticSystem, SteadyState, static_slopes
@@ -27,6 +25,7 @@ DYNARE_TOLERANCE = 1e-5
 _NOTICEABLE = 1e-4  # relative to an equation's terms
 _ROUNDED = 1e-2  # the most that rounding explains of a value's distance from the steady state, relative to it
 _UNIT_OF_ZERO = 1e-2  # what the distance of a value given as zero is measured against
+_FOR_BOUNDS = (10, 11)  # Dynare's numbers for its complementarity solvers
 _MOVED = 1e-6  # a relative distance from the start
 
 
@@ -39,12 +38,20 @@ def solve_steady_state(
     """
     with limits.deep_recursion(), np.errstate(all="ignore"):
         problem = StaticSystem(compiled, model_values, calibrate=model_values.initial is None)
-        if switch(model_values.options, "nocheck") or not (guess or {}).keys() & set(problem.names):
+        if (
+            switch(model_values.options, "nocheck")
+            or problem.runs_file
+            or not (guess or {}).keys() & set(problem.names)
+        ):
             guess = None
         start, given = problem.start(guess or {})
         require_inputs(problem, start)
         if not (problem.calibrated or guess) and _given_in_full(problem, start):
             return problem.state(start)
+        if model_values.options.get("steady_solve_algo") in _FOR_BOUNDS and any(e.bounds for e in problem.equations):
+            from mdlc.solvers.steady.bounded import within_bounds
+
+            return problem.state(within_bounds(problem, start))
         if guess:
             attempt = newton(problem.system, start)
             if attempt.is_root and _is_isolated(problem, attempt.point):
@@ -67,7 +74,7 @@ def require_inputs(problem: StaticSystem, start: Array) -> None:
     """Raise unless every value that the steady state needs could be evaluated."""
     structure = problem.compiled.structure
     problem.model_values.require_clear("all")
-    _check_companion(problem.model_values)
+    _check_steady_state_file(problem, start)
     for name in problem.calibrated:
         if any(line.target == name for line in structure.closed_form):
             at = next(target.equation.at for target in structure.targets if target.parameter == name)
@@ -98,24 +105,27 @@ def _all_defined(problem: StaticSystem, start: Array) -> bool:
     )
 
 
-def _companion(model_values: ModelValues) -> Path | None:
-    files = model_values.structure.neighbours
-    return None if model_values.structure.closed_form else files.path(files.steady_state_file)
-
-
-def _check_companion(model_values: ModelValues) -> None:
-    if path := _companion(model_values):
-        if line := side_effects.parameter_write(model_values.structure.neighbours, path.stem):
-            hint = "mdlc runs no MATLAB. Move its formulas to steady_state_model, or its targets to calibration."
-            raise ModelFileError(f"the steady-state file {path.name} sets parameters", line, hint)
-        warn(f"mdlc cannot run {path.name}, and solves for the steady state itself")
+def _check_steady_state_file(problem: StaticSystem, start: Array) -> None:
+    name, structure = problem.closed_form_name, problem.compiled.structure
+    if failure := problem.file_failure:
+        reason = failure.message.removeprefix("cannot evaluate this line: ")
+        warn(f"mdlc cannot run {name}, and solves for the steady state itself: {reason}", failure)
+    elif problem.runs_file and not problem.calibrated:
+        closed = problem.closed_form(problem.model_values, start)
+        for cause in (value for own in structure.variables if isinstance(value := closed[own], Undefined)):
+            for parameter, value in problem.model_values.parameters.items():
+                if isinstance(value, Undefined):
+                    raise value.error(f"The parameter '{parameter}' needs this value.")
+            unset = [own for own in structure.parameters if not isinstance(closed.get(own), float)]
+            hint = f"These parameters have no value: {listing(unset)}." if unset else ""
+            raise SolutionError(f"no steady state: in {name}, {cause.message}", cause, hint)
 
 
 def _given_in_full(problem: StaticSystem, start: Array) -> bool:
     """Whether the file's own values are the steady state. A closed form that leaves nothing open must be."""
     compiled, state = problem.compiled, problem.state(start)
     structure = compiled.structure
-    if not structure.closed_form:
+    if not problem.has_closed_form:
         return False
     residuals = problem.residuals(start)
     magnitudes = compiled.terms(state.levels[compiled.layout.level], state.parameters)[problem.rows]
@@ -135,7 +145,7 @@ def _given_in_full(problem: StaticSystem, start: Array) -> bool:
     is_doubtful = (np.abs(residuals) > DYNARE_TOLERANCE * np.minimum(sizes, 1.0))[fails].any()
     if is_wrong or is_doubtful or distance > _NOTICEABLE:
         table = diagnosis.residual_lines(problem, start, fails)
-        warn("\n".join(["steady_state_model leaves residuals in these equations:", *table]))
+        warn("\n".join([f"{problem.closed_form_name} leaves residuals in these equations:", *table]))
     return True
 
 
@@ -190,8 +200,8 @@ def _accept_roughly(problem: StaticSystem, start: Array, attempt: Attempt) -> St
     is_close = ((np.abs(residuals) <= DYNARE_TOLERANCE) & (errors <= _NOTICEABLE)).all()
     if problem.calibrated or not is_close or not _distance(problem, start) <= _ROUNDED:
         error = diagnosis.no_steady_state(problem, attempt, start)
-        if path := _companion(problem.model_values):
-            message = f"mdlc cannot run {path.name}, and without it {error.diagnostics[0].message}"
+        if problem.file_failure:
+            message = f"mdlc cannot run {problem.closed_form_name}, and without it {error.diagnostics[0].message}"
             raise ModelFileError(message, problem.compiled.structure.source, "Move its formulas to steady_state_model.")
         raise error
     table = diagnosis.residual_lines(problem, start, errors > TOLERANCE)
@@ -207,7 +217,7 @@ def _is_isolated(problem: StaticSystem, point: Array) -> bool:
 def _require_determined(problem: StaticSystem, point: Array, start: Array) -> None:
     """A unit root leaves the steady state to the starting values. A parameter must not be left to them."""
     moved = (np.abs(point - start) > _MOVED * (np.abs(start) + 0.01 * (start == 0))).any()
-    if not (problem.calibrated or moved or _companion(problem.model_values)):
+    if not (problem.calibrated or moved or problem.file_failure):
         return
     if _is_isolated(problem, point):
         return
@@ -218,8 +228,9 @@ def _require_determined(problem: StaticSystem, point: Array, start: Array) -> No
         message = f"the calibration targets do not determine {listing(parameters)}"
         raise SolutionError(message, at, "A target must move with its parameter, and differ from the other targets.")
     diagnosis.require_independent(problem.compiled, problem.state(point))
-    if path := _companion(problem.model_values):
-        message = f"the equations leave the steady state of {listing(loose)} open, and mdlc cannot run {path.name}"
+    if problem.file_failure:
+        name = problem.closed_form_name
+        message = f"the equations leave the steady state of {listing(loose)} open, and mdlc cannot run {name}"
         raise ModelFileError(message, structure.source, "Move its formulas to steady_state_model.")
     if not structure.linear:
         message = f"the steady state of {listing(loose)} is not unique; this one is near the starting values"

@@ -9,13 +9,13 @@ import numpy as np
 from mdlc import limits
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
-from mdlc.matlab.evaluator import Undefined
+from mdlc.matlab.undefined import Undefined
 from mdlc.model.structure import Equation
 from mdlc.numerics.newton import Slopes, System
 from mdlc.numerics.verifier import finite_part, sizes_and_heights
 from mdlc.script.closed_form import run_closed_form
-from mdlc.script.follow import with_trial_values
-from mdlc.script.values import ModelValues, SteadyStateFound, as_vector
+from mdlc.script.replay import with_trial_values
+from mdlc.script.values import Effects, ModelValues, as_vector
 from mdlc.symbolic import expressions as ex
 from mdlc.syntax.tree import Parameter, Variable
 
@@ -45,12 +45,22 @@ class SteadyState:
             return self.by_name[node.name]
         return self.parameters[self.model_values.structure.parameters.index(node.name)]
 
-    def as_step(self) -> SteadyStateFound:
+    def as_effects(self) -> Effects:
         """What a `steady` command leaves behind for the rest of the file."""
-        structure, values = self.model_values.structure, self.model_values.parameters
-        closed = {line.target: values[line.target] for line in structure.closed_form if line.target in values}
-        levels = {name: self.by_name[name] for name in structure.variables + structure.sums}
-        return SteadyStateFound(levels, closed, dict(values) if self.calibrated or structure.portfolio else {}, self)
+        values = self.model_values
+        structure, parameters = values.structure, values.parameters
+        closed = (
+            parameters.keys() if structure.has_steady_state_file else {line.target for line in structure.closed_form}
+        )
+        return Effects(
+            levels={name: self.by_name[name] for name in structure.variables + structure.sums},
+            parameters={
+                name: parameters[name] for name in closed if name in parameters and name not in self.calibrated
+            },
+            solved=parameters if self.calibrated or structure.portfolio else {},
+            derived=values if self.calibrated else None,
+            found=self,
+        )
 
 
 class StaticSystem:
@@ -62,7 +72,10 @@ class StaticSystem:
     def __init__(self, compiled: CompiledModel, model_values: ModelValues, calibrate: bool = True) -> None:
         structure, layout = compiled.structure, compiled.layout
         self.compiled, self.model_values = compiled, model_values
-        assigned = {line.target for line in structure.closed_form}
+        self._closed_values: dict[str, float | Undefined] | None = None  # kept if no unknown changes them
+        self.file_failure = self._try_steady_state_file() if structure.has_steady_state_file else None
+        self.runs_file = structure.has_steady_state_file and not self.file_failure
+        assigned = set(structure.variables) if self.runs_file else {line.target for line in structure.closed_form}
         active = [
             (target, row)
             for target, row in zip(structure.targets, layout.rows["targets"])
@@ -86,6 +99,29 @@ class StaticSystem:
         self._last: tuple[bytes, SteadyState] | None = None
         self._last_slopes: tuple[bytes, Slopes] | None = None
 
+    def _try_steady_state_file(self) -> Undefined | None:
+        """Why it cannot be run. A search can then stand in for it, unless it may set parameters."""
+        from mdlc.script.steady_state_file import run_steady_state_file
+
+        answer = run_steady_state_file(self.model_values, self.model_values.levels)
+        if answer.failure and answer.sets_parameters:
+            raise answer.failure.error(
+                f"The steady-state file {self.closed_form_name} sets parameters, so it must run."
+            )
+        self._closed_values = answer.values
+        return answer.failure
+
+    @property
+    def has_closed_form(self) -> bool:
+        return self.runs_file or bool(self.compiled.structure.closed_form)
+
+    @property
+    def closed_form_name(self) -> str:
+        structure = self.compiled.structure
+        return (
+            f"{structure.neighbours.steady_state_file}.m" if structure.has_steady_state_file else "steady_state_model"
+        )
+
     def start(self, guess: Mapping[str, float]) -> tuple[Array, Array]:
         """Starting values, and which of them someone chose."""
         known = {**self.model_values.levels, **self.model_values.parameters, **guess}
@@ -108,7 +144,7 @@ class StaticSystem:
         model_values = with_trial_values(self.model_values, dict(zip(self.calibrated, values[len(self.free) :])))
         levels = as_vector(model_values.levels, structure.levels, 0.0) if self.calibrated else self._base.copy()
         levels[self.places] = point[: len(self.free)]
-        if structure.closed_form:
+        if self.has_closed_form:
             closed = self.closed_form(model_values, point)
             for place, name in self._closed:
                 value = closed[name]
@@ -138,7 +174,12 @@ class StaticSystem:
         return levels, np.column_stack([state.parameters for state in states])[:, kinds.ravel()]
 
     def closed_form(self, model_values: ModelValues, point: Array) -> dict[str, float | Undefined]:
-        return run_closed_form(model_values, {**model_values.levels, **dict(zip(self.free, point.tolist()))})
+        if not self.has_closed_form:
+            return dict(model_values.parameters)
+        if self._closed_values is None or self._indirect:
+            given = {**model_values.levels, **dict(zip(self.free, point.tolist()))}
+            self._closed_values = run_closed_form(model_values, given)
+        return self._closed_values
 
     def residuals(self, point: Array) -> Array:
         state = self.state(point)

@@ -12,7 +12,7 @@ from mdlc.errors import Diagnostic, Location, ModelFileError, UsageError, cautio
 from mdlc.syntax.decoding import TooLarge, read_text, too_large
 from mdlc.syntax.macros.parser import Loop, MacroParser, Node
 from mdlc.syntax.macros.scope import Function, Scope
-from mdlc.syntax.macros.values import Value, abridged, show, truth
+from mdlc.syntax.macros.values import FLAG, Value, abridged, show, truth
 from mdlc.syntax.source import Origin, Source, Splice
 from mdlc.syntax.tokens import PastLimit, Unreadable
 
@@ -125,6 +125,8 @@ class _Expander:
     def _given(self, name: str, value: object) -> Value:
         """The macro value of a -D, which may be text from the shell or a Python value."""
         text = str(value)
+        if value is FLAG:
+            return FLAG
         if isinstance(value, bool):
             text = text.lower()
         elif isinstance(value, list | tuple):
@@ -148,7 +150,7 @@ class _Expander:
                 self.search.append(self.search[0] / folder.strip('"').replace("\\", "/"))
             elif name not in self.given:
                 try:
-                    self.scope.variables[name] = self._given(name, value or True)
+                    self.scope.variables[name] = self._given(name, value or FLAG)
                 except UsageError as error:
                     raise ModelFileError(error.reason, Origin(str(file.path), 1, line.text, ())) from None
 
@@ -311,7 +313,7 @@ class _Expander:
         head, equals, body = text.partition("=")
         target = _parsed(head)
         try:
-            expression = _parsed(body) if equals else Node("constant", label=1.0)
+            expression = _parsed(body) if equals else Node("constant", label=FLAG)
         except Unreadable as error:
             error.offset += len(head) + 1
             raise

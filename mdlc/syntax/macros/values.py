@@ -17,6 +17,9 @@ _TOP_POWER = 64  # of an array; the limit on size alone would not stop that of a
 _ABRIDGED_LENGTH = 60
 _ABRIDGED_ITEMS = 4
 
+# The value of a name that is defined without one. It is 1 in Dynare 5 and true in Dynare 6, so it equals both.
+FLAG = float("1")
+
 _TYPES = {bool: "boolean", float: "real", str: "string", tuple: "tuple", list: "array"}
 _ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": math.pow,
@@ -122,6 +125,8 @@ def binary(op: str, left: Value, right: Value) -> Value:
 
 def _same(left: Any, right: Any) -> bool:
     """As in Dynare, values of different types differ: true is not 1."""
+    if (left is FLAG and right is True) or (left is True and right is FLAG):
+        return True
     if type(left) is not type(right) or left != right:
         return False
     return not isinstance(left, list | tuple) or all(map(_same, left, right))

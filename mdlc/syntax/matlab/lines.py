@@ -1,62 +1,79 @@
-"""Sorting the statements of a MATLAB line by what they could do to a model. Nothing here runs them."""
+"""Cutting MATLAB text into simple statements and the words of control flow. `statements.py` nests them."""
 
 import re
+from typing import NamedTuple
 
 from mdlc import limits
 from mdlc.errors import ModelFileError
 from mdlc.syntax import mistakes, tree
 from mdlc.syntax.lexer import Word
-from mdlc.syntax.matlab.parser import STRING, parse_expression
+from mdlc.syntax.matlab import nodes
+from mdlc.syntax.matlab.parser import STRING, Parser
 from mdlc.syntax.source import Position
+from mdlc.syntax.tokens import Unreadable
 
-_PIECE = re.compile(
-    rf"""(?P<skip>\.\.\.[^\n]*\n?|/\*.*?\*/|(?:%|//)[^\n]*)|(?P<string>{STRING})|(?P<comment>/\*)
-    |(?P<open>[(\[{{])|(?P<close>[)\]}}])|(?P<stop>[;,\n]|\Z)|(?P<equals>(?<![=~!<>])=(?!=))|\w+|.""",
-    re.VERBOSE | re.DOTALL,
+_PIECES = rf"""(?P<string>{STRING})|(?P<open>[(\[{{])|(?P<close>[)\]}}])|(?P<stop>[;,\n]|\Z)
+    |(?P<equals>(?<![=~!<>])=(?!=))|\w+|."""
+# A model file has Dynare's comments too, and a MATLAB file has Octave's.
+_IN_MODEL = re.compile(
+    rf"(?P<skip>\.\.\.[^\n]*\n?|/\*.*?\*/|(?:%|//)[^\n]*)|(?P<comment>/\*)|{_PIECES}", re.VERBOSE | re.DOTALL
 )
-_NAME = r"[A-Za-z_]\w*(?:\.[A-Za-z_]\w*)*"
-_TARGET = re.compile(rf"\s*({_NAME})\s*(.*)", re.DOTALL | re.ASCII)
-_SHOWN = re.compile(r"[ \t]*(;|\n|%|//|\Z)")
-_NESTED_SETTER = re.compile(r"@\s*(?:\([\w\s,~]*\)\s*)?set_param_value\b")  # a handle, as cellfun takes
-_OPENERS = {"if", "for", "parfor", "while", "switch", "try", "function"}
-_CLOSERS = {"end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch", "endfunction"}
-_PREFIXES = {"else", "otherwise", "try", "catch"}
-_CONTROL = _OPENERS | _CLOSERS | _PREFIXES | {"elseif", "case", "break", "continue"}
+_IN_FILE = re.compile(rf"(?P<skip>\.\.\.[^\n]*\n?|[%\#][^\n]*)|{_PIECES}", re.VERBOSE | re.DOTALL)
+_PATH = re.compile(r"[A-Za-z_]\w*(?:\.[A-Za-z_]\w*)*", re.ASCII)
+_HEAD = re.compile(r"([A-Za-z_]\w*)(\s*)(.*)", re.DOTALL | re.ASCII)
+_ARGUMENT = re.compile(r"""'((?:[^']|'')*)'|"([^"]*)"|(\S+)""")
+_CONTINUES_EXPRESSION = re.compile(r"[(=]|(?:\.?[-+*/\\^]|[<>&|:~=!]+)(?:\s|$)|[{<>&|*^]|\+\+|--|[~!]=")
+
+CLOSERS = frozenset(
+    "end endif endfor endparfor endwhile endswitch end_try_catch endfunction end_unwind_protect".split()
+)
+_TESTS = frozenset({"if", "elseif", "while", "switch", "case"})
+_PREFIXES = frozenset({"else", "otherwise", "try", "catch", "unwind_protect"})
 
 
-def only_shows(name: Word) -> bool:
-    """Whether a name stands alone on its line, to show its value."""
-    return _SHOWN.match(name.at.source.text, name.end) is not None
+class Mark(NamedTuple):
+    """A word of control flow, with its condition, its loop's assignment, its function's head or its error's name."""
+
+    word: str
+    detail: "nodes.Node | nodes.Code | str | None"
+    at: Position
 
 
-def read_line(at: Position) -> tuple[list[tree.Statement], int]:
-    """The statements of the line that starts at `at`, and the offset of its end."""
-    statements: list[tree.Statement] = []
+Piece = nodes.Code | Mark
+
+
+def read_line(at: Position, in_model: bool = True) -> tuple[list[Piece], int]:
+    """The pieces of the line that starts at `at`, and the offset of its end."""
+    pieces: list[Piece] = []
     while True:
-        text, equals, end = _cut(at)
-        statements += _classify(text, equals, at)
-        if _NESTED_SETTER.search(text):
-            statements.append(tree.MatlabStatement("unreadable", ("set_param_value",), (), at))
-        if at.source.text[end : end + 1] in ("\n", ""):
-            return statements, end
+        text, equals, end = _cut(at, _IN_MODEL if in_model else _IN_FILE)
+        ending = at.source.text[end : end + 1]
+        pieces += _classify(text, equals, at, shows=ending != ";")
+        if ending in ("\n", ""):
+            return pieces, end
         at = Position(at.source, end + 1)
 
 
 def read_covariance(at: Position, offset: int) -> tuple[tree.Statement, int]:
     """Dynare's `Sigma_e = [...];`, whose rows may be those of a triangle."""
     start = Position(at.source, offset)
-    text, _, end = _cut(start)
-    return tree.MatlabStatement("Sigma_e", (), (parse_expression(text, start),), at), end
+    text, _, end = _cut(start, _IN_MODEL)
+    try:
+        table = Parser(text, start).expression()
+    except Unreadable:
+        table = None
+    rows = table.rows if isinstance(table, nodes.Rows) else ()
+    return tree.Covariance(rows, at), end
 
 
-def _cut(at: Position) -> tuple[str, int, int]:
+def _cut(at: Position, pattern: re.Pattern[str]) -> tuple[str, int, int]:
     """One statement with its comments blanked, the index of its '=' or -1, and the offset of its end."""
     pieces: list[str] = []
     brackets: list[str] = []
     equals = -1
-    for match in _PIECE.finditer(at.source.text, at.offset):
+    for match in pattern.finditer(at.source.text, at.offset):
         kind, text = match.lastgroup, match[0]
-        in_matrix = bool(brackets) and brackets[0] != "(" or "[" in brackets[-3:]
+        in_matrix = bool(brackets) and (brackets[0] != "(" or "[" in brackets[-3:] or "{" in brackets[-3:])
         if kind == "stop" and (not brackets or not text or (text == "\n" and not in_matrix)):
             if in_matrix:
                 raise ModelFileError("a '[' of this MATLAB line is never closed", at, "Add the missing ']'.")
@@ -78,50 +95,107 @@ def _cut(at: Position) -> tuple[str, int, int]:
     raise AssertionError("the end of the text is a stop")
 
 
-def _classify(text: str, equals: int, at: Position) -> list[tree.Statement]:
-    stripped = text.lstrip()
-    if not stripped:
-        return []
-    indent = len(text) - len(stripped)
-    text, equals, at = stripped, equals - indent, at.moved(indent)
-    match = _TARGET.match(text)
-    word, rest = (match[1], match[2].rstrip()) if match else ("", text)
-    if word in _CONTROL:
-        return _control(word, text, equals, at)
-    if equals > 0:
-        return [_assignment(text, equals, at)]
-    if rest.startswith("("):
-        call = parse_expression(text, at)
-        return [tree.MatlabStatement("call", (word,), call.args if isinstance(call, tree.Call) else (call,), at)]
-    if word and not re.match(r"[-+*/^]\s|['{.<>=~&|]", rest) and rest[:2] not in ("++", "--"):
-        return [tree.MatlabStatement("call", (word,), tuple(tree.Text(part, at) for part in rest.split()), at)]
-    if word and rest[:2] in ("++", "--"):
-        return [tree.MatlabStatement("unreadable", (word,), (), at)]
-    if word and rest.startswith("'") and text[len(word)].isspace():
-        return [tree.MatlabStatement("call", (word,), (tree.Text(rest.strip("'"), at),), at)]
-    return [tree.MatlabStatement("value", (), (), at)]
+def _classify(text: str, equals: int, at: Position, shows: bool) -> list[Piece]:
+    """Several pieces may share a statement, as in `if (x) y = 1`."""
+    found: list[Piece] = []
+    while stripped := text.lstrip():
+        indent = len(text) - len(stripped)
+        text, equals, at = stripped, equals - indent, at.moved(indent)
+        head = _HEAD.match(text)
+        word = head[1] if head else ""
+        try:
+            if word not in _TESTS | _PREFIXES | CLOSERS | {"for", "parfor", "function"}:
+                return [*found, _simple(text, equals, at, shows)]
+            mark, used = _mark(word, text, at)
+        except Unreadable as error:
+            unreadable = _unreadable(str(error), text, equals, at)
+            is_control = word in _TESTS or word in ("for", "parfor", "function")
+            return [*found, Mark(word, unreadable, at) if is_control else unreadable]
+        found.append(mark)
+        if word in ("for", "parfor"):
+            equals = match.start() if (match := re.compile(r"(?<![=~!<>])=(?!=)").search(text, used)) else -1
+        text, equals, at = text[used:], equals - used, at.moved(used)
+    return found
 
 
-def _control(word: str, text: str, equals: int, at: Position) -> list[tree.Statement]:
-    found: list[tree.Statement] = []
-    if word in _OPENERS or word in _CLOSERS:
-        found.append(tree.MatlabStatement("open" if word in _OPENERS else "close", (word,), (), at))
-    if word in _PREFIXES:
-        return found + _classify(text[len(word) :], equals - len(word), at.moved(len(word)))
-    # A loop's variable, or a statement that follows its condition with no comma between them.
-    bare = re.sub(STRING, "''", text)
-    assigned = re.findall(rf"(?<![\w.])({_NAME})\s*+(?:\([^()=]*\)\s*)?=(?!=)", bare)
-    assigned += re.findall(r"set_param_value", bare)
-    return found + [tree.MatlabStatement("unreadable", tuple(assigned), (), at)] * bool(assigned)
+def _mark(word: str, text: str, at: Position) -> tuple[Mark, int]:
+    """The mark, and how much of the text it takes."""
+    if word == "catch" and (name := text[len(word) :].strip()).isidentifier():
+        return Mark(word, name, at), len(text)
+    if word in _PREFIXES or word in CLOSERS:
+        return Mark(word, None, at), len(word)
+    parser = Parser(" " * len(word) + text[len(word) :], at)
+    detail: nodes.Node | nodes.Code
+    if word in _TESTS:
+        detail = parser.expression()
+    elif word == "function":
+        detail = _function_head(parser, at)
+    else:
+        is_enclosed = parser.accept("(")
+        name = parser.word()
+        parser.expect("=")
+        detail = nodes.For(name, parser.expression(), (), at)
+        if is_enclosed:
+            parser.expect(")")
+    following = parser.peek()
+    return Mark(word, detail, at), following.offset if following.text else len(text)
 
 
-def _assignment(text: str, equals: int, at: Position) -> tree.Statement:
-    left = text[:equals]
-    value = parse_expression(text[equals + 1 :], at.moved(equals + 1))
-    target = parse_expression(left, at)
-    if isinstance(target, tree.Name):
-        return tree.MatlabAssignment(tree.Assignment(target.name, value, at), at)
-    if isinstance(target, tree.Call):
-        return tree.MatlabAssignment(tree.Assignment(target.name, value, at, target.args), at)
-    names = re.findall(_NAME, left)
-    return tree.MatlabStatement("unreadable", tuple(names if left.startswith("[") else names[:1]), (value,), at)
+def _function_head(parser: Parser, at: Position) -> nodes.Function:
+    outputs: tuple[str, ...] = ()
+    if parser.accept("["):
+        outputs = parser.names("]")
+        parser.expect("=")
+    elif parser.peek(1).text == "=":
+        outputs = (parser.word(),)
+        parser.take()
+    name = parser.word()
+    return nodes.Function(name, parser.names(")") if parser.accept("(") else (), outputs, (), at)
+
+
+def _simple(text: str, equals: int, at: Position, shows: bool) -> nodes.Code:
+    head = _HEAD.match(text)
+    word, space, rest = (head[1], head[2], head[3].rstrip()) if head else ("", "", text)
+    if word in ("break", "continue", "return") and not rest:
+        return nodes.Jump(word, at)
+    if word in ("global", "persistent") and all(name.isidentifier() for name in rest.split()):
+        return nodes.Declare(word, tuple(rest.split()), at)
+    if word and rest in ("++", "--"):
+        variable = nodes.Reference(word, (), at)
+        return nodes.Assign((variable,), nodes.Chain(variable, ((rest[0], nodes.Constant(1.0)),)), shows, at)
+    if equals > 0 and not (space and re.match(r"['\"]", rest)):
+        return _assignment(text, equals, at, shows)
+    if space and rest and not _CONTINUES_EXPRESSION.match(rest):  # as in `load results.mat`
+        words = [
+            (single or "").replace("''", "'") or double or bare for single, double, bare in _ARGUMENT.findall(rest)
+        ]
+        arguments = nodes.Parentheses(tuple(map(nodes.Constant, words)))
+        return nodes.Evaluate(nodes.Reference(word, (arguments,), at), shows, at)
+    return nodes.Evaluate(_whole(text, at), shows, at)
+
+
+def _whole(text: str, at: Position) -> nodes.Node:
+    parser = Parser(text, at)
+    node = parser.expression()
+    parser.expect("")
+    return node
+
+
+def _assignment(text: str, equals: int, at: Position, shows: bool) -> nodes.Assign:
+    op = text[equals - 1] if text[equals - 1] in "+-*/" else ""  # Octave's +=
+    left, value = _whole(text[: equals - len(op)], at), _whole(text[equals + 1 :], at.moved(equals + 1))
+    targets = left.rows[0] if isinstance(left, nodes.Rows) and len(left.rows) == 1 and not left.is_cell else (left,)
+    places = tuple(target for target in targets if isinstance(target, nodes.Reference | nodes.Symbol))
+    if len(places) < len(targets):
+        raise Unreadable("the left of its '=' is no variable", 0)
+    return nodes.Assign(places, nodes.Chain(left, ((op, value),)) if op else value, shows, at)
+
+
+def _unreadable(reason: str, text: str, equals: int, at: Position) -> nodes.Unreadable:
+    bare = re.sub(STRING, lambda match: " " * len(match[0]), text)
+    paths = _PATH.findall(re.sub(r"^(par)?for\b", "", bare[: max(equals, 0)]))
+    targets = []
+    for path in paths if bare.startswith("[") else paths[:1]:
+        name, *fields = path.split(".")
+        targets.append(nodes.Reference(name, tuple(map(nodes.Field, fields)), at))
+    return nodes.Unreadable(reason, tuple(targets), tuple(re.findall(r"[A-Za-z_]\w*", bare)), (), at)

@@ -1,4 +1,4 @@
-"""The syntax of MATLAB expressions, as far as model files use it to compute values.
+"""The syntax of MATLAB expressions.
 
 It is read by hand because white space separates the elements of a matrix, which an LALR grammar cannot say.
 """
@@ -6,136 +6,184 @@ It is read by hand because white space separates the elements of a matrix, which
 import re
 
 from mdlc import limits
+from mdlc.syntax.matlab import nodes
+from mdlc.syntax.matlab.nodes import Node
 from mdlc.syntax.source import Position
-from mdlc.syntax.tokens import NUMBER, Cursor, Token, Unreadable, number_value, too_deep
-from mdlc.syntax.tree import Apply, Call, Expr, Name, Number, Text
+from mdlc.syntax.tokens import Cursor, Token, number_value, too_deep
 
 # A quote straight after a value is a transpose.
-STRING = r"""(?<![\w)\]}'.])'(?:[^'\n]|'')*'|"[^"\n]*\""""
+STRING = r"""(?<![\w)\]}'."])'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\""""
+# In 1./x the point belongs to the operator.
+_NUMBER = r"(?:[0-9]+(?:\.(?![*/\\^'])[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?(?:[ij](?!\w))?"
 _TOKEN = re.compile(
-    rf"""(?P<space>[ \t\xa0]+)|(?P<number>{NUMBER})|(?P<name>[A-Za-z_]\w*(?:\.[A-Za-z_]\w*)*)|(?P<string>{STRING})
-    |(?P<symbol>\.[*/^']|&&|\|\||[<>=~!]=|.)""",
+    rf"""(?P<space>[ \t\xa0\r]+)|(?P<number>{_NUMBER})|(?P<name>[A-Za-z_]\w*)|(?P<string>{STRING})
+    |(?P<symbol>\.[*/\\^']|&&|\|\||[<>=~!]=|.)""",
     re.VERBOSE | re.DOTALL | re.ASCII,
 )
 _BINDING = {
     "||": 1, "&&": 2, "|": 3, "&": 4, "==": 5, "~=": 5, "!=": 5, "<": 5, ">": 5, "<=": 5, ">=": 5, ":": 6,
-    "+": 7, "-": 7, "*": 8, "/": 8, "\\": 8, ".*": 8, "./": 8,
+    "+": 7, "-": 7, "*": 8, "/": 8, "\\": 8, ".*": 8, "./": 8, ".\\": 8,
 }  # fmt: skip
 _UNARY = 9
+_SIGNS = ("-", "+", "~", "!")
+_DEEPEST = 4 * limits.NESTING + 4
 
 
-def parse_expression(text: str, at: Position) -> Expr:
-    """The expression, or an "unreadable" node that says why it is outside the subset."""
-    try:
-        parser = _Parser(text, at)
-        while parser.accept("\n"):
-            pass
-        node = parser.expression()
-        parser.expect("")
-    except Unreadable as error:
-        called = re.match(r"\s*([A-Za-z_][\w.]*)\s*\(", text)
-        reason = Text(f"'{called[1]}(...)' is outside the MATLAB that mdlc evaluates" if called else str(error), at)
-        return Apply("unreadable", (reason, Name(called[1] if called else "", at)), at)
-    return node
+class Parser(Cursor):
+    """Its methods raise `Unreadable` on anything outside the grammar."""
 
-
-class _Parser(Cursor):
     def __init__(self, text: str, at: Position) -> None:
         super().__init__(_TOKEN, text)
-        self._at = at
+        self._text, self._at = text, at
         self._in_matrix = [False]
+        self._in_index = 0
         self._depth = 0
-        self._chained_ranges = 0
 
-    def expression(self, weakest: int = 0) -> Expr:
-        self._depth += 1
-        if self._depth > 4 * limits.NESTING + 4:
-            raise too_deep()
-        operands = [self._unary()]
+    def position(self, token: Token) -> Position:
+        return self._at.moved(token.offset)
+
+    def expression(self, weakest: int = 0) -> Node:
+        depth = self._depth
+        self._deepen()
+        first = self._unary()
+        rest: list[tuple[str, Node | None]] = []
         while _BINDING.get(self.peek().text, 0) > weakest and not self._starts_element():
-            op = self.take()
-            right = self.expression(_BINDING[op.text])
-            if op.text == ":":
-                self._chained_ranges += isinstance(operands[0], Apply) and operands[0].op == ":"
-                if self._chained_ranges > limits.NESTING:
-                    raise too_deep()
-                bounds = (right, self.expression(_BINDING[":"])) if self.accept(":") else (right,)
-                operands = [Apply(":", (_chain(operands), *bounds), operands[0].at)]
+            op = self.take().text
+            right = self.expression(_BINDING[op])
+            if op != ":":
+                rest.append(("~=" if op == "!=" else op, right))
+                continue
+            self._deepen()
+            if self.accept(":"):
+                first = nodes.Range(_chain(first, rest), right, self.expression(_BINDING[":"]))
             else:
-                operands += [Text(op.text, self._position(op)), right]
-        self._depth -= 1
-        return _chain(operands)
+                first = nodes.Range(_chain(first, rest), None, right)
+            rest = []
+        self._depth = depth
+        return _chain(first, rest)
+
+    def _deepen(self) -> None:
+        self._depth += 1
+        if self._depth > _DEEPEST:
+            raise too_deep()
 
     def _starts_element(self) -> bool:
         """In a matrix, `a -b` is two elements and `a - b` is one."""
         sign = self.peek()
         return self._in_matrix[-1] and sign.text in ("+", "-") and sign.spaced and not self.peek(1).spaced
 
-    def _position(self, token: Token) -> Position:
-        return self._at.moved(token.offset)
+    def _unary(self) -> Node:
+        if sign := self.accept(*_SIGNS):
+            if sign.text == "~" and self.peek().text in (",", "]"):
+                return nodes.Symbol("~")
+            return nodes.Unary(sign.text.replace("!", "~"), self.expression(_UNARY))
+        first = self._accessed()
+        rest: list[tuple[str, Node | None]] = []
+        while op := self.accept("^", ".^", "'", ".'"):
+            rest.append((op.text, None if "'" in op.text else self._exponent()))
+        return _chain(first, rest)
 
-    def _unary(self) -> Expr:
-        if sign := self.accept("-", "+", "~", "!"):
-            operand = self.expression(_UNARY)
-            op = "neg" if sign.text == "-" else "not"
-            return operand if sign.text == "+" else Apply(op, (operand,), self._position(sign))
-        operands = [self._atom()]
-        while op_token := self.accept("^", ".^", "'", ".'"):
-            at = self._position(op_token)
-            if "'" in op_token.text:
-                operands += [Text("'", at), Number(0.0, at)]
-                continue
-            negative = False
-            while sign := self.accept("-", "+"):
-                negative ^= sign.text == "-"
-            operands += [Text(op_token.text, at), Apply("neg", (self._atom(),), at) if negative else self._atom()]
-        return _chain(operands)
+    def _exponent(self) -> Node:
+        """2^-1^2 is (2^-1)^2."""
+        if sign := self.accept(*_SIGNS):
+            self._deepen()
+            return nodes.Unary(sign.text.replace("!", "~"), self._exponent())
+        return self._accessed()
 
-    def _atom(self) -> Expr:
+    def _accessed(self) -> Node:
         token = self.peek()
-        at = self._position(token)
-        if token.kind not in ("number", "string", "name") and token.text not in ("(", "["):
-            raise self.unexpected("a value")
-        self.take()
-        if token.kind == "number":
-            return Number(number_value(token.text), at)
-        if token.kind == "string":
-            return Text(token.text[1:-1].replace("''", "'"), at)
-        if token.text == "[":
-            return self._matrix(at)
-        if token.text == "(":
-            items = self._arguments()
-            if len(items) != 1:
-                raise Unreadable("parentheses hold one value")
-            return items[0]
-        if self.peek().text == "(" and not (self._in_matrix[-1] and self.peek().spaced):
+        if token.kind == "name" and token.text != "end":
             self.take()
-            return Call(token.text, self._arguments(), at)
-        return Name(token.text, at)
+            return nodes.Reference(token.text, self._accesses(), self.position(token))
+        value = self._atom()
+        accesses = self._accesses() if token.text in ("(", "[", "{") else ()
+        return nodes.Indexed(value, accesses) if accesses else value
 
-    def _arguments(self) -> tuple[Expr, ...]:
+    def _accesses(self) -> tuple[nodes.Access, ...]:
+        found: list[nodes.Access] = []
+        while not (self._in_matrix[-1] and self.peek().spaced):
+            if self.accept("("):
+                found.append(nodes.Parentheses(self._arguments(")")))
+            elif self.accept("{"):
+                found.append(nodes.Braces(self._arguments("}")))
+            elif not self.accept("."):
+                break
+            elif self.accept("("):
+                found.append(nodes.Field(self._enclosed()))
+            else:
+                found.append(nodes.Field(self.word()))
+        return tuple(found)
+
+    def word(self) -> str:
+        if self.peek().kind != "name":
+            raise self.unexpected("a name")
+        return self.take().text
+
+    def _arguments(self, closer: str) -> tuple[Node, ...]:
         self._in_matrix.append(False)
-        items: list[Expr] = []
-        while not self.accept(")"):
-            if items:
+        self._in_index += 1
+        args: list[Node] = []
+        while not self.accept(closer):
+            if args:
                 self.expect(",")
-            whole = self.accept(":")
-            items.append(Name(":", self._position(whole)) if whole else self.expression())
+            if self.peek().text == ":" and self.peek(1).text in (",", closer):
+                args.append(nodes.Symbol(self.take().text))
+            else:
+                args.append(self.expression())
+        self._in_index -= 1
         self._in_matrix.pop()
-        return tuple(items)
+        return tuple(args)
 
-    def _matrix(self, at: Position) -> Expr:
+    def _enclosed(self) -> Node:
+        self._in_matrix.append(False)
+        inner = self.expression()
+        self._in_matrix.pop()
+        self.expect(")")
+        return inner
+
+    def _atom(self) -> Node:
+        token = self.peek()
+        if token.kind == "number":
+            text = self.take().text
+            return nodes.Constant(number_value(text[:-1]) * 1j if text[-1] in "ij" else number_value(text))
+        if token.kind == "string":
+            quote = self.take().text[0]
+            return nodes.Constant(token.text[1:-1].replace(2 * quote, quote), quote == '"')
+        if self._in_index and self.accept("end"):
+            return nodes.Symbol("end")
+        if self.accept("("):
+            return nodes.Chain(self._enclosed(), ())  # no longer a list of values, nor a place to assign
+        if self.accept("[", "{"):
+            return self._rows(is_cell=token.text == "{")
+        if self.accept("@"):
+            return self._handle(token)
+        raise self.unexpected("a value")
+
+    def _rows(self, is_cell: bool) -> Node:
         self._in_matrix.append(True)
-        rows: list[list[Expr]] = [[]]
-        while not self.accept("]"):
+        rows: list[list[Node]] = [[]]
+        while not self.accept("}" if is_cell else "]"):
             if self.accept(";", "\n"):
                 rows.append([])
             elif not self.accept(","):
                 rows[-1].append(self.expression())
         self._in_matrix.pop()
-        return Apply("rows", tuple(Apply("row", tuple(row), at) for row in rows if row), at)
+        return nodes.Rows(tuple(tuple(row) for row in rows if row), is_cell)
+
+    def _handle(self, sign: Token) -> Node:
+        if not self.accept("("):
+            return nodes.HandleOf(self.word())
+        inputs, body = self.names(")"), self.expression()
+        return nodes.Lambda(inputs, body, self._text[sign.offset : self.peek().offset].strip())
+
+    def names(self, closer: str) -> tuple[str, ...]:
+        """A function's inputs or outputs, up to the closing bracket."""
+        found = []
+        while not self.accept(closer):
+            found.append("~" if self.accept("~") else self.word())
+            self.accept(",")
+        return tuple(found)
 
 
-def _chain(operands: list[Expr]) -> Expr:
-    """Operands with their operators between them, to apply from left to right. A long sum stays shallow."""
-    return Apply("chain", tuple(operands), operands[0].at) if len(operands) > 1 else operands[0]
+def _chain(first: Node, rest: list[tuple[str, Node | None]]) -> Node:
+    return nodes.Chain(first, tuple(rest)) if rest else first

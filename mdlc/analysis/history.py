@@ -1,0 +1,28 @@
+"""A stochastic simulation, from where `histval` says."""
+
+import numpy as np
+
+from mdlc.analysis.equilibrium import Equilibrium
+from mdlc.arrays import Array
+from mdlc.errors import ModelFileError, listing, warn
+from mdlc.matlab.undefined import Undefined
+
+
+def simulated(equilibrium: Equilibrium, innovations: Array) -> Array:
+    """Deviations from the steady state, by period and variable. As in Dynare, what `histval` omits starts at zero."""
+    steady, rules = equilibrium.steady, equilibrium.dynamics.perturbation
+    history, structure = steady.model_values.history, equilibrium.structure
+    if history is None:
+        return equilibrium.dynamics.simulate(innovations)
+    if rules is None:
+        raise ModelFileError("a simulation with households cannot start from histval", structure.source, "Remove it.")
+    labels = [rules.rule.timing.labels[state] for state in rules.rule.timing.states]
+    levels = [history.get(label, 0.0) for label in labels]
+    for level in levels:
+        if isinstance(level, Undefined):
+            raise level.error("The simulation starts from this value.")
+    if zeroed := [name for name, shift in labels if (name, shift) not in history and steady.by_name.get(name)]:
+        warn(f"as in Dynare, what histval omits starts from zero, not from the steady state: {listing(zeroed)}")
+    start = np.array(levels, float)
+    start = np.log(start) if equilibrium.is_in_logs else start
+    return rules.simulate(innovations, start - [steady.by_name.get(name, 0.0) for name, _ in labels])

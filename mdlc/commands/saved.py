@@ -1,0 +1,111 @@
+"""Solutions in the layout of Dynare's `oo_` and `M_`, for the file's own MATLAB code and for the .mat file."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mdlc.analysis.dynamics import Perturbation
+from mdlc.analysis.equilibrium import Equilibrium
+from mdlc.analysis.moments import MomentArrays
+from mdlc.arrays import Array
+from mdlc.commands.step import Session
+from mdlc.errors import listing, warn
+from mdlc.matlab import mat_format
+from mdlc.matlab.undefined import UNKNOWN, Undefined
+from mdlc.matlab.values import Lazy, Struct, Value, as_array, column_cell, elements, row_cell, simplest
+from mdlc.report.dynare_tables import roots_of
+from mdlc.script.model_struct import column, model_struct
+from mdlc.script.options_struct import options_struct
+from mdlc.script.results_struct import results_struct
+from mdlc.script.values import COMPUTED, Effects, Fields, ModelValues
+from mdlc.syntax.source import Position
+
+
+def solution_effects(session: Session, equilibrium: Equilibrium) -> Effects:
+    """The rule and the parameters. Unlike `steady`, a solution leaves the levels as they were."""
+    steady, rules = equilibrium.steady, equilibrium.dynamics.perturbation
+    chosen = steady.as_effects()
+    effects = Effects(parameters=chosen.parameters, solved=chosen.solved if session.structure.targets else {})
+    if not session.keeps_results:
+        return effects
+    if rules is None:
+        return effects._replace(results={"steady_state": column(steady.levels[: len(session.structure.variables)])})
+    rule, model = _rule_fields(rules)
+    added = tuple(name for name, _ in rules.rule.timing.labels[rules.count :])
+    results = {"dr": Struct(rule), "steady_state": rule["ys"]}
+    return effects._replace(results=results, model=model, auxiliaries=added)
+
+
+def _rule_fields(dynamics: Perturbation) -> tuple[Fields, Fields]:
+    """`oo_.dr`, whose rows are in Dynare's order (static, backward, mixed, forward), and what it adds to `M_`."""
+    timing, rule = dynamics.rule.timing, dynamics.rule
+    lagged, leading = (np.isin(np.arange(len(timing.labels)), group) for group in (timing.states, timing.forward))
+    kinds = np.where(leading, 3 - lagged, 1 * lagged)
+    order = np.argsort(kinds, kind="stable")
+    states = np.searchsorted(timing.states, order[lagged[order]])
+    shocks = len(states) + np.arange(timing.shocks)
+    dr: dict[str, Any] = {
+        "ys": column([dynamics.steady.by_name.get(name, np.nan) for name, _ in timing.labels]),
+        "ghx": rule.transition[np.ix_(order, states)],
+        "ghu": rule.impact[order],
+        "order_var": column(order + 1),
+        "inv_order_var": column(np.argsort(order) + 1),
+        "state_var": timing.states[states] + 1,
+    }
+    if second := dynamics.second:
+        for name, rows, columns in (("ghxx", states, states), ("ghxu", states, shocks), ("ghuu", shocks, shocks)):
+            dr[name] = second.curvature[np.ix_(order, rows, columns)].reshape(len(order), -1)
+        dr["ghs2"] = column(2 * second.risk[order])
+    fields: dict[str, Value | Lazy] = {name: simplest(value) for name, value in dr.items()}
+    fields["eigval"] = Lazy(lambda: simplest(roots_of(dynamics.first.rule)[:, None]))
+    counts = dict(zip(("nstatic", "npred", "nboth", "nfwrd"), np.bincount(kinds, minlength=4).tolist()))
+    counts |= {"nspred": len(states), "nsfwrd": len(timing.forward)}
+    model = {name: float(count) for name, count in counts.items()}
+    return fields, {**model, "state_var": fields["state_var"]}
+
+
+def moment_fields(moments: MomentArrays, picked: Sequence[int], lags: int, at: Position) -> dict[str, Value | Lazy]:
+    """Of the variables at these places. The matrices of autocorrelations are computed only if they are read."""
+    block = np.ix_(picked, picked)
+    covariance = simplest(moments.covariance[block])
+
+    def correlations(lag: int) -> Value:
+        if moments.at_lag is None:
+            return Undefined("mdlc has only each variable's own autocorrelations for this model", at)
+        deviations = np.where(moments.std > 0, moments.std, np.nan)
+        return simplest((moments.at_lag(lag) / np.outer(deviations, deviations))[block])
+
+    autocorrelations = Lazy(lambda: row_cell([correlations(lag + 1) for lag in range(lags)]))
+    fields: dict[str, Value | Lazy] = {
+        "mean": column(moments.mean[picked]),
+        "var": covariance,
+        "autocorr": autocorrelations,
+        "contemporaneous_correlation": Lazy(lambda: simplest(moments.correlation[block])),
+    }
+    if moments.parts:
+
+        def shares() -> Array:
+            return moments.variance_decomposition[picked]
+
+        fields["variance_decomposition"] = Lazy(lambda: simplest(100 * shares()))
+        fields["gamma_y"] = Lazy(
+            lambda: column_cell([covariance, *elements(as_array(autocorrelations.value)), simplest(shares())])
+        )
+    return fields
+
+
+def saved_workspace(values: ModelValues, name: str, with_variables: bool) -> bytes:
+    """Dynare's three structures, and each response as a column; or else every variable."""
+    results = results_struct(values)
+    responses = held.fields if isinstance(held := results.held("irfs"), Struct) else {}
+    variables = {own: value for own, value in values.workspace.items() if own in responses or with_variables}
+    if with_variables:
+        variables |= {own: values.globals[own] for own in values.global_names if own in values.globals}
+        variables = {own: value for own, value in variables.items() if own != UNKNOWN}
+    content, left_out = mat_format.written(
+        {**variables, "M_": model_struct(values), "oo_": results, "options_": options_struct(values)}
+    )
+    if lacking := [path for path in left_out if "." in path and path.removeprefix("oo_.") not in COMPUTED]:
+        warn(f"{name} lacks {listing(lacking)}, which mdlc could not compute")
+    return content

@@ -1,0 +1,1 @@
+"""MATLAB's functions. `table.py` finds one by its name."""

@@ -1,0 +1,110 @@
+"""The commands that read or write values and need no solver: `initval_file`, `histval_file`, and saved parameters."""
+
+import os
+from collections.abc import Mapping
+
+import numpy as np
+
+from mdlc.arrays import Array
+from mdlc.errors import listing, warn
+from mdlc.matlab import mat_format, tables
+from mdlc.matlab.undefined import MatlabError, RaisedByFile, Unavailable, Undefined
+from mdlc.matlab.values import Value, real
+from mdlc.model.options import file_name, number_option, read_options
+from mdlc.script.values import ModelValues
+from mdlc.syntax.decoding import decode
+from mdlc.syntax.tree import Command
+
+_ENDINGS = (".m", ".mat", ".csv", ".xlsx", ".xls")
+
+
+def follow_data_command(command: Command, values: ModelValues, fixed: Mapping[str, float]) -> None:
+    """If it fails, the results that it would have changed are stopped too."""
+    try:
+        if command.name == "save_params_and_steady_state":
+            _save(command, values)
+        elif command.name == "load_params_and_steady_state":
+            _load(command, values, fixed)
+        else:
+            _series(command, values)
+    except (Unavailable, MatlabError) as failure:
+        cause = failure.args[0] if isinstance(failure.args[0], Undefined) else Undefined(str(failure), command.at)
+        if not command.name.startswith("save"):
+            values.obstacles.setdefault("path" if command.name == "histval_file" else "all", cause)
+        raise cause.error() from None
+    values.results.pop("steady_state", None)
+
+
+def _save(command: Command, values: ModelValues) -> None:
+    structure = values.structure
+    known = {**dict.fromkeys(structure.parameters, np.nan), **values.parameters}
+    known |= {name: values.levels.get(name, 0.0) for name in (*structure.variables, *structure.exogenous)}
+    values.require_clear("all")
+    for value in known.values():
+        if isinstance(value, Undefined):
+            raise Unavailable(value)
+    lines = [f"{name} {value!r}\n".replace(" nan", " NaN") for name, value in known.items()]
+    values.disk.save(file_name(command), "".join(lines).encode(), command.at)
+
+
+def _found(name: str, values: ModelValues) -> tuple[str, bytes]:
+    for path in [name, *(name + ending for ending in _ENDINGS if not os.path.splitext(name)[1])]:
+        if found := values.disk.find(path):
+            return found
+    raise MatlabError(f"cannot find the file '{name}'")
+
+
+def _load(command: Command, values: ModelValues, fixed: Mapping[str, float]) -> None:
+    """A name has the type that this file gives it."""
+    path, content = _found(file_name(command), values)
+    structure, words = values.structure, decode(content).split()
+    try:
+        pairs = {name: float(number) for name, number in zip(words[::2], words[1::2], strict=True)}
+    except ValueError:
+        raise MatlabError(f"each line of {path} must have a name and a number") from None
+    for name, number in pairs.items():
+        if name in structure.parameters and not np.isnan(number):
+            values.parameters[name] = values.workspace[name] = fixed.get(name, number)
+        elif name in structure.levels:
+            values.levels[name] = number
+    if unknown := [name for name in pairs if name not in structure.symbols and not name.startswith("AUX_")]:
+        warn(f"{path} has values for {listing(unknown)}, which this model lacks", command.at)
+
+
+def _columns(command: Command, values: ModelValues) -> Mapping[str, Value]:
+    path, content = _found(file_name(command), values)
+    if path.endswith(".mat"):
+        return mat_format.read(path, content, lambda reason: Undefined(reason, command.at))
+    if path.endswith(".m"):
+        own = ModelValues(values.structure, {}, values.disk, values.route)
+        interpreter = own.interpreter()
+        interpreter.at = command.at
+        try:
+            interpreter.call("run", [file_name(command)], 0)
+        except RaisedByFile as error:
+            raise MatlabError(str(error)) from None
+        return own.workspace
+    names, *rows = tables.read_rows(path, content) or [[]]
+    return {name: series[:, None] for name, series in zip(names, tables.numbers(rows).T)}
+
+
+def _series(command: Command, values: ModelValues) -> None:
+    structure, options = values.structure, read_options(command)
+    columns, lags = _columns(command, values), structure.reach[0]
+    names = (*structure.variables, *structure.exogenous)
+    if lacking := [name for name in names if name not in columns]:
+        raise MatlabError(f"its file has no values of {listing(lacking)}")
+    first = number_option(options, "first_obs", 1, command.at)
+    if "first_simulation_period" in options:
+        first = number_option(options, "first_simulation_period", 0, command.at) - lags
+    last = number_option(options, "last_obs", 0, command.at) or None
+    if count := number_option(options, "nobs", 0, command.at):
+        first, last = (last - count + 1, last) if last and "first_obs" not in options else (first, first + count - 1)
+    series: dict[str, Array] = {name: real(columns[name]).ravel()[first - 1 : last] for name in names}
+    if first < 1 or min(map(len, series.values())) < max(lags, 1):
+        raise MatlabError("its file has too few rows for these options and the model's lags")
+    if command.name == "initval_file":
+        values.series = series
+        values.levels |= {name: float(column[0]) for name, column in series.items()}
+    else:
+        values.history = {(name, k + 1 - lags): float(series[name][k]) for name in names for k in range(lags)}

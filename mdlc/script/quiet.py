@@ -1,0 +1,53 @@
+"""Following a file for `solve` or `transition`: of its commands only `steady` is carried out."""
+
+from collections.abc import Callable, Mapping
+
+from mdlc.errors import ModelFileError, emit
+from mdlc.matlab.undefined import Undefined
+from mdlc.model import unsupported
+from mdlc.model.structure import Structure
+from mdlc.script.follow import SETTING_UP, AnyCommand, Script, Stop
+from mdlc.script.replay import again
+from mdlc.script.values import AS_FUNCTION, Effects, ModelValues
+from mdlc.syntax.tree import Unsupported
+
+Action = Callable[[ModelValues], Effects]
+_GIVING_RESULTS = ("check", "stoch_simul", "resol", "perfect_foresight_solver")
+
+
+def follow_script(
+    structure: Structure,
+    pinned: Mapping[str, float],
+    like: ModelValues | None = None,
+    steady: Action | None = None,
+    set_up: Action | None = None,
+) -> ModelValues:
+    """The values at the first command that the structure stops at, or at the same point as `like`.
+
+    Without `steady`, no steady state is found on the way.
+    """
+    values = again(like, pinned, steady) if like else Script(structure, pinned, _Quiet(steady, set_up)).run()
+    emit(values.notes)
+    return values
+
+
+class _Quiet:
+    def __init__(self, steady: Action | None, set_up: Action | None) -> None:
+        self._steady, self._set_up = steady, set_up
+
+    def run(self, command: AnyCommand, values: ModelValues) -> Effects:
+        structure = values.structure
+        unknown = Undefined(f"only 'mdlc run' has the results of this '{command.name}'", command.at)
+        if isinstance(command, Unsupported):
+            obstacle, aspect = unsupported.obstacle(command), unsupported.EFFECTS.get(command.name)
+            return Effects(obstacles={aspect: obstacle} if aspect else {}, failure=obstacle)
+        if command.name in structure.stop_at and AS_FUNCTION not in command.options:
+            raise Stop(values)
+        if command.name == "steady":
+            return self._steady(values) if self._steady else Effects(results={"steady_state": unknown})
+        if command.name in SETTING_UP and structure.has_matlab:
+            return self._set_up(values) if self._set_up else Effects(failure=unknown)
+        return Effects(failure=unknown) if command.name in _GIVING_RESULTS else Effects()
+
+    def refuse(self, command: AnyCommand, error: ModelFileError) -> None:
+        raise error
