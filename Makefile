@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench replicate
+.PHONY: demo test lint bench compare replicate
 
 demo: $(VENV)/installed
 	$(BIN)/mdlc solve modfiles/fg2022_rank_banks.mod
@@ -20,6 +20,10 @@ lint: $(VENV)/installed-dev
 # A peer that is not installed has no time in the table. BENCH passes options: make bench BENCH="--only dynare"
 bench: $(VENV)/installed
 	$(BIN)/python tests/benchmarks/run.py $(BENCH)
+
+# Dynare must be installed under Octave. COMPARE passes options: make compare FILE=model.mod COMPARE=--matlab
+compare: $(VENV)/installed
+	$(BIN)/python tests/benchmarks/compare.py "$(FILE)" $(COMPARE)
 
 replicate: $(VENV)/installed
 	$(BIN)/python docs/replications/build/run.py

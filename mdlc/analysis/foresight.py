@@ -147,7 +147,9 @@ def _as_set_up(method: LocalMethod, final: ModelValues) -> ModelValues:
     values = (final.set_up if final.set_up and final.command else final.set_up or final).copy()
     values.parameters, values.options, values.written = dict(final.parameters), final.options, final.written
     values.workspace, values.moments = final.workspace, final.moments
-    if structure.closed_form or structure.has_steady_state_file or switch(final.options, "endval_steady"):
+    has_surprises = final.command is not None and final.command.name == WITH_SURPRISES
+    has_closed_form = structure.closed_form or structure.has_steady_state_file
+    if has_closed_form or has_surprises or switch(final.options, "endval_steady"):
         return _at_steady_state(method, values)
     require_values(structure, values.parameters, values.workspace)
     return values

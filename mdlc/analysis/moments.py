@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mdlc.arrays import Array
+from mdlc.numerics.hp_filter import hp_cycle
 
 # A standard deviation this small, relative to the largest, is rounding error: the variable is constant.
 _CONSTANT = 1e-13
@@ -79,15 +80,3 @@ def sample_moments(
         return cycle[lag:].T @ cycle[:-lag] / periods
 
     return MomentArrays(variables, (), mean, covariance, autocovariance, None, hp_filter, units, at_lag)
-
-
-def hp_cycle(path: Array, smoothing: float) -> Array:
-    """Each column less its Hodrick-Prescott trend, which solves (I + smoothing D'D) trend = path for D = (1 - L)^2."""
-    import scipy.sparse.linalg
-
-    periods = len(path)
-    if periods < 3:
-        return np.zeros_like(path)
-    curvature = scipy.sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], shape=(periods - 2, periods))
-    system = scipy.sparse.identity(periods) + smoothing * curvature.T @ curvature
-    return path - scipy.sparse.linalg.splu(system.tocsc(), permc_spec="NATURAL").solve(path)

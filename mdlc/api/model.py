@@ -176,7 +176,7 @@ class Model:
         """Carry out the file's commands in order, as Dynare would, saving the results in the directory `out`.
 
         `show` is called with each command's tables as soon as they are ready. `workspace` is a .mat file: the run
-        starts with its variables, and leaves its own there.
+        starts with its variables, and saves those that it sets in `out`.
         """
         from mdlc.commands.runner import Settings, run_file
 

@@ -25,6 +25,7 @@ COMMANDS = (
     "examples",
     "compile",
     "latex",
+    "matlab",
     "completion",
 )
 INTERRUPTED, PIPE_CLOSED = 130, 141  # what a shell reports for SIGINT and SIGPIPE

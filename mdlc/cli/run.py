@@ -20,9 +20,7 @@ from mdlc.cli import options, terminal
     help="For simulations, and the file's random numbers.",
 )
 @click.option("--nograph", is_flag=True, help="Save no figures.")
-@click.option(
-    "--workspace", metavar="FILE", type=click.Path(), help="Start with this .mat file's variables, and save all there."
-)
+@click.option("--workspace", metavar="FILE", type=click.Path(), help="Start with the variables of this .mat file.")
 @options.as_json
 def command(**given: Any) -> int:
     """Carry out the file's commands in order, with Dynare's options and defaults.

@@ -8,6 +8,7 @@ from mdlc.commands.saved import solution_effects
 from mdlc.commands.step import Outcome, Session, Step
 from mdlc.errors import SolutionError, listing, warn
 from mdlc.matlab.undefined import Undefined
+from mdlc.matlab.values import Struct, numeric
 from mdlc.model.options import number_option
 from mdlc.report import dynare_tables, plain
 from mdlc.report.table import Table
@@ -15,6 +16,7 @@ from mdlc.script.values import Effects, ModelValues
 from mdlc.symbolic import expressions as ex
 from mdlc.syntax.tree import Command
 
+_SAME_RULE = 1e-10
 _KINDS = {(False, False): "static", (True, False): "backward", (False, True): "forward", (True, True): "mixed"}
 
 
@@ -42,8 +44,20 @@ def check(session: Session, command: Command, values: ModelValues) -> Outcome:
         tables += [
             f"{kind.capitalize()} variables: {listing(names, len(names)) or 'none'}" for kind, names in kinds.items()
         ]
-    effects = solution_effects(session, solution.equilibrium) if command.name == "check" else Effects()
+    effects = Effects()
+    if command.name == "check":
+        effects = _keeping_higher_orders(solution_effects(session, solution.equilibrium), values)
     return Step(command.name, line, tables, lambda: dict(content)), effects
+
+
+def _keeping_higher_orders(effects: Effects, values: ModelValues) -> Effects:
+    """A check of the model that was last solved leaves its whole rule in `oo_.dr`."""
+    new, old = effects.results.get("dr"), values.results.get("dr")
+    if not (isinstance(new, Struct) and isinstance(old, Struct) and old.fields.keys() > new.fields.keys()):
+        return effects
+    pairs = [(numeric(new[name]), numeric(old[name])) for name in ("ys", "ghx", "ghu")]
+    is_same = all(own.shape == last.shape and np.allclose(own, last, _SAME_RULE, _SAME_RULE) for own, last in pairs)
+    return effects._replace(results={**effects.results, "dr": old}) if is_same else effects
 
 
 def _kinds(session: Session) -> dict[str, list[str]]:

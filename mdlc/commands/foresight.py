@@ -39,7 +39,8 @@ def solve_path(session: Session, command: Command, values: ModelValues) -> Outco
     if not switch(values.options, "noprint"):
         tables = ["Perfect foresight solution found.", *path.tables()]
     step = Step(command.name, command.at.line, tables, path._content, {"path": path}, {"path": path})
-    return step, Effects(results=results, solved=transition.model_values.parameters)
+    series = {name: column(row) for name, row in zip(session.structure.variables, fields["endo_simul"])}
+    return step, Effects(results=results, workspace=series, solved=transition.model_values.parameters)
 
 
 def _last_path(session: Session, command: Command) -> Path:

@@ -5,21 +5,18 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path as FilePath
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from mdlc import limits
-from mdlc.commands.saved import saved_workspace
+from mdlc.commands import exchange
+from mdlc.commands.saved import results_file
 from mdlc.commands.step import Session, Step
 from mdlc.commands.table import handler_of
 from mdlc.errors import Diagnostic, ModelFileError, SolutionError, UsageError, emit, note
-from mdlc.files import write_result
-from mdlc.matlab import mat_format
 from mdlc.matlab.disk import Disk
-from mdlc.matlab.undefined import Unavailable, Undefined
-from mdlc.matlab.workspace import DYNARE_GLOBALS
+from mdlc.matlab.undefined import Undefined
 from mdlc.methods.choose import local_method_for
 from mdlc.model import unsupported
-from mdlc.model.options import switch
 from mdlc.model.structure import Structure
 from mdlc.report.table import Table
 from mdlc.results.result import Result, as_plain, render
@@ -27,9 +24,6 @@ from mdlc.script.follow import AnyCommand, Script
 from mdlc.script.values import AS_FUNCTION, IN_MATLAB, Effects, ModelValues
 from mdlc.syntax import tree
 from mdlc.syntax.source import Position
-
-if TYPE_CHECKING:
-    from mdlc.matlab.values import Value
 
 _SAVED_WIDTH = 160
 _MOST_PASSES = 1000  # of one command in a loop, whose results all stay in memory
@@ -56,7 +50,7 @@ class Run(Result):
 
 
 class Settings(NamedTuple):
-    """`out` is the directory of results. `workspace` is a .mat file of variables, to start from and to leave behind."""
+    """`out` is the directory of results. `workspace` is a .mat file of variables to start with."""
 
     out: str | os.PathLike[str] | None = None
     seed: int = 0
@@ -73,7 +67,7 @@ def run_file(structure: Structure, pinned: Mapping[str, float], backend: str, se
         note("the file has no commands, such as 'steady;' or 'stoch_simul;'. Try 'mdlc solve'")
     disk = Disk(structure.neighbours, folder, seed=settings.seed)
     if settings.workspace:
-        disk.given = _variables_in(FilePath(settings.workspace), structure)
+        disk.given = exchange.variables_given(FilePath(settings.workspace), Position(structure.source, 0))
     runner = _Runner(session, settings.show)
     script = Script(structure, pinned, runner, disk)
     try:
@@ -83,10 +77,8 @@ def run_file(structure: Structure, pinned: Mapping[str, float], backend: str, se
     finally:  # whatever was computed is saved, even if a later command failed
         if folder and (runner.steps or script.values.results):
             _save(session, runner.steps, script.values, settings.graphs)
-        if settings.workspace:
-            write_result(
-                settings.workspace, saved_workspace(script.values, str(settings.workspace), with_variables=True)
-            )
+        if folder and settings.workspace:
+            session.write("workspace.mat", exchange.variables_left(script.values))
     return Run(tuple(runner.steps), tuple(dict.fromkeys(runner.omitted)), (*session.files, *disk.written))
 
 
@@ -98,18 +90,6 @@ def _created(out: str | os.PathLike[str] | None) -> FilePath | None:
     except OSError as error:
         raise UsageError(f"cannot create the directory {folder}: {error.strerror}") from None
     return folder
-
-
-def _variables_in(path: FilePath, structure: Structure) -> "dict[str, Value]":
-    """None of Dynare's structures, which each run makes afresh. A file that is not there yet has no variables."""
-    at = Position(structure.source, 0)
-    try:
-        found = (
-            mat_format.read(str(path), path.read_bytes(), lambda reason: Undefined(reason, at)) if path.exists() else {}
-        )
-    except (OSError, Unavailable) as error:
-        raise UsageError(f"cannot read the workspace {path}: {error}") from None
-    return {name: value for name, value in found.items() if name not in DYNARE_GLOBALS}
 
 
 class _Runner:
@@ -136,7 +116,7 @@ class _Runner:
             self.refuse(command, error)
             return Effects(failure=Undefined(f"'{command.name}' was skipped: {error.reason}", command.at))
         except SolutionError as error:
-            if not _returns_info(command, values):
+            if not values.asks_for_info:
                 raise
             failure = Undefined(f"this '{command.name}' found no solution: {error.reason}", command.at)
             return Effects(code=error.code, failure=failure, workspace={"info": float(error.code)})
@@ -168,12 +148,6 @@ class _Runner:
         self.steps.append(replace(step, is_repeated=IN_MATLAB in command.options))
 
 
-def _returns_info(command: AnyCommand, values: ModelValues) -> bool:
-    """Whether MATLAB code is there to look at `info`, so that a model without a solution stops nothing."""
-    is_quiet = command.name == "resol" or (command.name == "stoch_simul" and switch(values.options, "noprint"))
-    return is_quiet and isinstance(command, tree.Command) and IN_MATLAB in command.options
-
-
 def _save(session: Session, steps: Sequence[Step], values: ModelValues, graphs: bool) -> None:
     """A command in a loop has files for its last pass. The .mat file holds the last of each result."""
     session.write("tables.txt", render([table for step in steps for table in step.tables], _SAVED_WIDTH))
@@ -186,4 +160,4 @@ def _save(session: Session, steps: Sequence[Step], values: ModelValues, graphs: 
             session.write(f"{prefix}{name}.csv", result.to_csv())
         for name, result in step.figures.items() if graphs else ():
             session.write(f"{prefix}{name}.pdf", result)
-    session.write("results.mat", saved_workspace(values, "the .mat file", with_variables=False))
+    session.write("results.mat", results_file(values))

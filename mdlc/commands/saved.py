@@ -12,7 +12,7 @@ from mdlc.arrays import Array
 from mdlc.commands.step import Session
 from mdlc.errors import listing, warn
 from mdlc.matlab import mat_format
-from mdlc.matlab.undefined import UNKNOWN, Undefined
+from mdlc.matlab.undefined import Undefined
 from mdlc.matlab.values import Lazy, Struct, Value, as_array, column_cell, elements, row_cell, simplest
 from mdlc.report.dynare_tables import roots_of
 from mdlc.script.model_struct import column, model_struct
@@ -33,7 +33,7 @@ def solution_effects(session: Session, equilibrium: Equilibrium) -> Effects:
         return effects._replace(results={"steady_state": column(steady.levels[: len(session.structure.variables)])})
     rule, model = _rule_fields(rules)
     added = tuple(name for name, _ in rules.rule.timing.labels[rules.count :])
-    results = {"dr": Struct(rule), "steady_state": rule["ys"]}
+    results = {"dr": Struct(rule, is_dynares=True), "steady_state": rule["ys"]}
     return effects._replace(results=results, model=model, auxiliaries=added)
 
 
@@ -95,17 +95,16 @@ def moment_fields(moments: MomentArrays, picked: Sequence[int], lags: int, at: P
     return fields
 
 
-def saved_workspace(values: ModelValues, name: str, with_variables: bool) -> bytes:
-    """Dynare's three structures, and each response as a column; or else every variable."""
-    results = results_struct(values)
-    responses = held.fields if isinstance(held := results.held("irfs"), Struct) else {}
-    variables = {own: value for own, value in values.workspace.items() if own in responses or with_variables}
-    if with_variables:
-        variables |= {own: values.globals[own] for own in values.global_names if own in values.globals}
-        variables = {own: value for own, value in variables.items() if own != UNKNOWN}
-    content, left_out = mat_format.written(
-        {**variables, "M_": model_struct(values), "oo_": results, "options_": options_struct(values)}
-    )
+def dynare_structs(values: ModelValues) -> dict[str, Struct]:
+    return {"M_": model_struct(values), "oo_": results_struct(values), "options_": options_struct(values)}
+
+
+def results_file(values: ModelValues) -> bytes:
+    """Dynare's three structures, and each response as a column."""
+    structs = dynare_structs(values)
+    responses = held.fields if isinstance(held := structs["oo_"].held("irfs"), Struct) else {}
+    columns = {name: value for name, value in values.workspace.items() if name in responses}
+    content, left_out = mat_format.written({**columns, **structs})
     if lacking := [path for path in left_out if "." in path and path.removeprefix("oo_.") not in COMPUTED]:
-        warn(f"{name} lacks {listing(lacking)}, which mdlc could not compute")
+        warn(f"the .mat file lacks {listing(lacking)}, which mdlc could not compute")
     return content

@@ -14,11 +14,11 @@ from mdlc.analysis.loglinear import in_logs
 from mdlc.arrays import Array
 from mdlc.commands.saved import moment_fields, solution_effects
 from mdlc.commands.step import Outcome, Session, Step
-from mdlc.errors import Diagnostic, ModelFileError, caution, nearest
-from mdlc.matlab.operators import transposed
+from mdlc.errors import Diagnostic, ModelFileError, caution, nearest, warn
 from mdlc.matlab.undefined import Undefined
 from mdlc.matlab.values import Struct, Value, column_cell, simplest
 from mdlc.model.options import number_option, switch
+from mdlc.numerics.hp_filter import hp_cycle
 from mdlc.report import dynare_tables, plain, solution_tables
 from mdlc.report.table import Table
 from mdlc.results.moments import Moments
@@ -45,9 +45,17 @@ def stoch_simul(session: Session, command: Command, values: ModelValues) -> Outc
     effects = solution_effects(session, work.solution.equilibrium)
     if session.keeps_results:
         listed = column_cell([name.name for name in command.names])
-        workspace = {**work.response_columns(), "info": 0.0, "var_list_": listed}
+        workspace = {name: _plain(row.T) for name, row in work.response_rows.items()}
+        workspace |= {"info": 0.0, "var_list_": listed}
+        if work.path:
+            workspace |= {name: column(row) for name, row in zip(session.structure.variables, work.path.values.T)}
         effects = effects._replace(results={**effects.results, **work.fields()}, workspace=workspace)
     return Step(command.name, command.at.line, tables, work.content, results, figures, work.omitted), effects
+
+
+def _plain(series: Array) -> Value:
+    """What `simplest` gives, but quickly: a loop makes hundreds of these at each pass."""
+    return series if series.size > 1 else series.item()
 
 
 def _one_shock(responses: Responses, shock: str) -> Responses:
@@ -124,6 +132,8 @@ class _StochSimul:
         periods = self.number("periods", 0)
         if periods and periods <= self.number("drop", 100):
             raise ModelFileError("'periods' must be larger than 'drop', which is 100 by default", self.at)
+        if periods and self.number("simul_replic", 1) > 1:
+            warn("mdlc simulates once, and writes no file of further replications", self.at)
         return self.solution.simulate(periods, self.seed) if periods else None
 
     @cached_property
@@ -212,7 +222,7 @@ class _StochSimul:
         if sample is None:
             titles = ("THEORETICAL MOMENTS", "MATRIX OF CORRELATIONS", "COEFFICIENTS OF AUTOCORRELATION")
         elif self.hp_filter:
-            sample = analysis.hp_cycle(sample, self.hp_filter)
+            sample = hp_cycle(sample, self.hp_filter)
         tables: list[Table | str] = [dynare_tables.moment_table(titles[0] + cycle, moments, names, sample)]
         labels = replace(moments, shocks=self.structure.shocks)
         if len(labels.shocks) > 1 and not self.on("nodecomposition"):
@@ -253,21 +263,22 @@ class _StochSimul:
             content["conditional_variance_decomposition"] = plain.named(shares, horizons, self.names, shocks)
         return content | ({"irf": self.responses._content()["irf"]} if self.responses else {})
 
-    def response_columns(self) -> dict[str, Value]:
-        """Each response under Dynare's name for it."""
-        responses = self.responses
-        return (
-            {f"{name}_{shock}": column(responses[shock, name]) for shock in responses.shocks for name in self.names}
-            if responses
-            else {}
-        )
+    @cached_property
+    def response_rows(self) -> dict[str, Array]:
+        """Each response as a row, under Dynare's name for it."""
+        if (responses := self.responses) is None:
+            return {}
+        places = solution_tables.places(responses.variables, self.names)
+        rows = responses.values.transpose(0, 2, 1)[:, places, None]
+        named = zip(responses.shocks, rows)
+        return {f"{name}_{shock}": row for shock, own in named for name, row in zip(self.names, own)}
 
     def fields(self) -> Fields:
         """Those of `oo_`, but for the rule."""
         picked = solution_tables.places(self.structure.variables, self.names)
         fields = moment_fields(self.moments, picked, self.number("ar", 5), self.at) if self.moments else {}
-        if responses := self.response_columns():
-            fields["irfs"] = Struct({name: transposed(path) for name, path in responses.items()})
+        if self.response_rows:
+            fields["irfs"] = Struct({name: _plain(row) for name, row in self.response_rows.items()})
         if shares := list(self.conditional_shares.values()):
             fields["conditional_variance_decomposition"] = simplest(np.stack(shares, axis=1)[picked])
         if path := self.path:

@@ -25,10 +25,12 @@ from mdlc.matlab.values import (
     elements,
     first,
     is_true,
+    lacking_field,
     objects,
+    one_text,
     real,
     shape_of,
-    text,
+    simplest,
 )
 from mdlc.matlab.workspace import Workspace
 from mdlc.syntax.matlab import nodes
@@ -206,7 +208,7 @@ class Expressions(ABC):
         return found
 
     def _field_name(self, access: Field) -> str:
-        return access.name if isinstance(access.name, str) else text(self.value(access.name))
+        return access.name if isinstance(access.name, str) else one_text(self.value(access.name))
 
     def _accessed(self, found: list[Value], accesses: Sequence[Access], outputs: int) -> list[Value]:
         for k, access in enumerate(accesses):
@@ -225,21 +227,29 @@ class Expressions(ABC):
                 found = self._counted([indexing.index(value, self._indices(value, access.args))])
         return found
 
-    def set_in_place(self, target: nodes.Reference, new: Value) -> Value | None:
-        """Put a number into a matrix, which is copied only if another name may hold it. None for any other case."""
-        array, access = self.workspace.variables.get(target.name), target.accesses[0]
-        is_matrix = type(array) is np.ndarray and array.dtype == float
-        if not (is_matrix and type(new) is float and len(target.accesses) == 1 and type(access) is Parentheses):
-            return None
-        assert isinstance(array, np.ndarray)
+    def can_set_in_place(self, target: nodes.Reference, new: Value) -> bool:
+        """Whether this puts real numbers into an array of them, as loops mostly do."""
+        if len(target.accesses) != 1 or type(target.accesses[0]) is not Parentheses or new is DELETE:
+            return False
+        return _is_real_array(self.workspace.variables.get(target.name)) and (type(new) is float or _is_real_array(new))
+
+    def set_in_place(self, target: nodes.Reference, new: Value) -> Value:
+        """The array is copied only if another name may hold it. A vector that grows gets room to grow further."""
+        workspace, name, access = self.workspace, target.name, target.accesses[0]
+        array = workspace.variables[name]
+        assert isinstance(array, np.ndarray) and isinstance(access, Parentheses)
         indices = self._indices(array, access.args)
-        if (place := indexing.one_place(array, indices)) is None:
-            return self._counted([indexing.stored(array, indices, new)])[0]
-        if target.name not in self.workspace.owned:
-            array = self._counted([array.copy()])[0]  # type: ignore[assignment]
-            self.workspace.owned.add(target.name)
-        array[place] = new  # type: ignore[index]
-        return array
+        is_owned = name in workspace.owned
+        workspace.owned.add(name)
+        if type(new) is float and indexing.is_next(array, indices):
+            room = workspace.room.get(name) if is_owned else None
+            longer, workspace.room[name] = indexing.appended(array, new, room)
+            return longer if workspace.room[name] is room else self._counted([longer])[0]
+        if type(new) is float and is_owned and (place := indexing.one_place(array, indices)):
+            array[place] = new
+            return array
+        changed = indexing.put(array, indices, as_array(new), 0.0, in_place=is_owned)
+        return array if changed is array else self._counted([simplest(changed)])[0]
 
     def assigned(self, old: Value | None, accesses: Sequence[Access], new: Value) -> Value:
         """`old` with the place that the accesses name set to `new`. What cannot be told is undefined."""
@@ -282,12 +292,16 @@ def bound(names: Sequence[str], args: Sequence[Value], function: str) -> dict[st
     return dict(zip(names, args))
 
 
+def _is_real_array(value: Value | None) -> bool:
+    return type(value) is np.ndarray and value.dtype == float and value.size > 0
+
+
 def _fields(value: Value, name: str) -> list[Value]:
     if not isinstance(value, Struct | StructArray):
         raise MatlabError(f"a {class_of(value)} has no field '{name}'")
     found = [record.held(name) for record in ([value] if isinstance(value, Struct) else elements(value.items))]
     if any(item is None for item in found):
-        raise MatlabError(f"there is no field '{name}'")
+        raise lacking_field(value, name)
     return found  # type: ignore[return-value]
 
 

@@ -99,29 +99,49 @@ def stored(old: Value | None, indices: Indices, new: Value) -> Value:
         old = like(new, np.empty(shape_of(EMPTY if old is None else old), as_array(new).dtype))
     if isinstance(old, Cell):
         given = new.items if isinstance(new, Cell) else objects([new], (1, 1))
-        return Cell(_put(old.items, indices, given, EMPTY))
+        return Cell(put(old.items, indices, given, EMPTY))
     if isinstance(old, Struct | StructArray):
         names = tuple(dict.fromkeys([*field_names(old), *field_names(new)]))
-        items = _put(as_array(old), indices, as_array(new), Struct({}))
+        items = put(as_array(old), indices, as_array(new), Struct({}))
         blank = dict.fromkeys(names, EMPTY)
         whole = [item if len(item.fields) == len(names) else Struct(blank | item.fields) for item in elements(items)]
         return like(StructArray(names, items), objects(whole, items.shape))
     if is_text(old) and is_text(new):
-        return like(old, characters(_put(numeric(old), indices, numeric(new), 0.0)))
+        return like(old, characters(put(numeric(old), indices, numeric(new), 0.0)))
     if as_array(old).dtype == as_array(new).dtype == bool:
-        return like(old, _put(as_array(old), indices, as_array(new), False))
+        return like(old, put(as_array(old), indices, as_array(new), False))
     array, given = numeric(old), numeric(new)
-    return like(0.0, _put(array.astype(np.result_type(array, given), copy=False), indices, given, 0.0))
+    return like(0.0, put(array.astype(np.result_type(array, given), copy=False), indices, given, 0.0))
 
 
-def _put(array: Array, indices: Indices, given: Array, filler: Value) -> Array:
+def is_next(array: Array, indices: Indices) -> bool:
+    """Whether the indices are those just past the end of a vector."""
+    if array.ndim != 2 or min(array.shape) != 1 or array.size == 1 or any(type(k) is not float for k in indices):
+        return False
+    following = array.size + 1
+    return list(indices) in ([following], [1, following] if len(array) == 1 else [following, 1])
+
+
+def appended(vector: Array, number: float, room: Array | None) -> tuple[Array, Array]:
+    """The vector with one more element, and the array whose start that is. It is `room` if that has served so far."""
+    count = vector.size
+    require_size(count + 1)
+    has_room = room is not None and count < len(room) and vector.base is room
+    whole = room if has_room and room is not None else np.concatenate([vector.ravel(), np.zeros(count)])
+    whole[count] = number
+    return whole[None, : count + 1] if len(vector) == 1 else whole[: count + 1, None], whole
+
+
+def put(array: Array, indices: Indices, given: Array, filler: Value, in_place: bool = False) -> Array:
+    """`array` with the `given` elements there. It grows by the `filler`."""
     if not indices:
         raise MatlabError("an assignment needs an index between its brackets")
     if len(indices) == 1:
         places = _places(indices[0], array.size)
         if given.size not in (1, len(places)):
             raise MatlabError(f"{given.size} values cannot go into {len(places)} places")
-        array = _grown(array, _linear_shape(array.shape, int(places.max(initial=-1)) + 1), filler)
+        shape = _linear_shape(array.shape, int(places.max(initial=-1)) + 1)
+        array = array if in_place and shape == array.shape else _grown(array, shape, filler)
         array[np.unravel_index(places, array.shape, order="F")] = given.ravel(order="F")
         return array
     sizes = extents(array.shape, len(indices))
@@ -132,7 +152,7 @@ def _put(array: Array, indices: Indices, given: Array, filler: Value) -> Array:
     shape = tuple(max(size, int(span.max(initial=-1)) + 1) for size, span in zip(sizes, spans))
     if len(indices) < array.ndim and shape != sizes:
         raise MatlabError("an array cannot grow along axes that share an index")
-    grown = _grown(array.reshape(sizes, order="F"), shape, filler)
+    grown = array if in_place and shape == array.shape else _grown(array.reshape(sizes, order="F"), shape, filler)
     grown[np.ix_(*spans)] = given.reshape(block if given.size != 1 else [1] * len(block), order="F")
     return grown.reshape(array.shape, order="F") if len(indices) < array.ndim else grown
 

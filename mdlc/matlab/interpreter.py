@@ -77,6 +77,7 @@ class Interpreter(Expressions):
         self.side_effects = 0  # how often code has reached past its arguments and its own workspace
         self.at: Position | None = None  # of the statement that is running
         self._calls: list[Position] = []
+        self.unlisted_calls = 0  # the outermost, which no line of a file made
         self.depth = 0  # of the bodies that are running
         self._open_trys = 0
         self._statements: dict[type, Callable[[Any], None]] = {
@@ -97,7 +98,8 @@ class Interpreter(Expressions):
         return bool(self._open_trys)
 
     def chain_of_calls(self) -> tuple[str, ...]:
-        places = [at.locate() for at in dict.fromkeys(reversed(self._calls[-_CALLS_SHOWN:])) if at != self.at]
+        calls = self._calls[self.unlisted_calls :][-_CALLS_SHOWN:]
+        places = [at.locate() for at in dict.fromkeys(reversed(calls)) if at != self.at]
         return tuple(f"called from {place.path}:{place.line}" for place in places)
 
     def cause(self, reason: str) -> Undefined:
@@ -121,7 +123,7 @@ class Interpreter(Expressions):
     def _noted(self, reason: str, is_mistake: bool = False) -> Undefined:
         cause = self.cause(reason)
         if is_mistake:
-            cause = cause._replace(hint="MATLAB would stop here too.")
+            cause = cause._replace(hint="This looks like a mistake at which MATLAB would stop too.")
         if len(self.passed_over) < limits.ERRORS_SHOWN and all(other.at != cause.at for other in self.passed_over):
             self.passed_over.append(cause)
         return cause
@@ -149,11 +151,9 @@ class Interpreter(Expressions):
             self.host.write(name, value)
 
     def store_at(self, target: nodes.Reference, new: Value) -> None:
-        if target.accesses and type(new) is float:
-            changed = self.attempt(lambda: [found] if (found := self.set_in_place(target, new)) is not None else [])
-            if changed:
-                self.store(target.name, changed[0])
-                return
+        if self.can_set_in_place(target, new):
+            self.store(target.name, self.attempt(lambda: [self.set_in_place(target, new)])[0])
+            return
         old = self.variable(target.name) if target.accesses else None
         if old is None and target.accesses:
             old = self.workspace.variables.get(UNKNOWN)

@@ -32,6 +32,7 @@ from mdlc.matlab.values import (
 )
 
 _LAST_POINT = 1e-10  # of a step: a range reaches its end despite rounding
+_PRODUCTS_OF_ROOT = 50  # the matrix products that a fractional power costs, roughly
 _MOST_PRODUCTS = 2e10  # multiplications in one operation on matrices
 
 ON_FLOATS: dict[str, Callable[[float, float], Value]] = {
@@ -104,8 +105,13 @@ def _right_divide(left: Value, right: Value) -> Value:
 def _matrix_power(base: Value, exponent: Value) -> Value:
     if count_of(base) == count_of(exponent) == 1:
         return OPERATORS[".^"](base, exponent)
-    if count_of(exponent) != 1 or real(exponent).item() % 1:
-        raise Unavailable("a matrix takes only a whole power")
+    if count_of(exponent) != 1:
+        raise Unavailable("a matrix as an exponent")
+    if real(exponent).item() % 1:
+        from scipy.linalg import fractional_matrix_power
+
+        require_work(count_of(base) ** 1.5, _PRODUCTS_OF_ROOT)
+        return simplest(fractional_matrix_power(numeric(base), real(exponent).item()))
     require_work(count_of(base) ** 1.5, math.log2(abs(whole(exponent)) + 2))
     return simplest(np.linalg.matrix_power(numeric(base), whole(exponent)))
 

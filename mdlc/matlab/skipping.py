@@ -12,7 +12,7 @@ from mdlc.syntax import tree
 from mdlc.syntax.matlab import nodes
 
 _RUN_TEXT = frozenset({"eval", "evalc", "evalin", "run", "source", "feval"})
-_SET_PARAMETERS = frozenset({"set_param_value", "set_all_parameters"})
+_SET_PARAMETERS = frozenset({"set_param_value", "set_all_parameters", "set_shock_stderr_value"})
 _FILL_WORKSPACE = frozenset({"load", "assignin", "send_endogenous_variables_to_workspace"})
 
 
@@ -98,7 +98,7 @@ class Skipper:
         if machine.workspace.variables.get(name) is not None:
             return
         if name in _SET_PARAMETERS:
-            self._forget_parameters(text)
+            self._forget_parameters(text if name == "set_param_value" else None)
         elif name in _RUN_TEXT and not self._trusts_eval:
             self.forget_everything()
         elif name in _FILL_WORKSPACE:

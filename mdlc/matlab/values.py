@@ -46,6 +46,7 @@ class Struct:
 
     fields: "Mapping[str, Value | Lazy]"
     unknown: Undefined | None = None
+    is_dynares: bool = False  # so a field that it lacks may be one that Dynare has
 
     def held(self, name: str) -> "Value | None":
         """The field, which may be undefined; None if there is none."""
@@ -54,11 +55,11 @@ class Struct:
 
     def __getitem__(self, name: str) -> "Value":
         if (value := self.held(name)) is None:
-            raise MatlabError(f"there is no field '{name}'")
+            raise lacking_field(self, name)
         return defined(value)
 
     def setting(self, name: str, value: "Value") -> "Struct":
-        return Struct({**self.fields, name: value}, self.unknown)
+        return Struct({**self.fields, name: value}, self.unknown, self.is_dynares)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +88,12 @@ def defined(value: Value) -> Any:
     if type(value) is Undefined:
         raise Unavailable(value)
     return value
+
+
+def lacking_field(value: Value, name: str) -> Exception:
+    if isinstance(value, Struct) and value.is_dynares:
+        return Unavailable(f"mdlc has no field '{name}' in this structure of Dynare's")
+    return MatlabError(f"there is no field '{name}'")
 
 
 def first(values: Sequence[Value]) -> Value:
@@ -224,6 +231,11 @@ def text(value: Value) -> str:
     if not as_array(value).size:
         return ""
     raise MatlabError(f"a text is needed, and this is a {class_of(value)}")
+
+
+def one_text(value: Value) -> str:
+    """A cell of one text counts too, since Dynare's names were rows of characters before version 4.6."""
+    return text(value.items.item() if isinstance(value, Cell) and value.items.size == 1 else value)
 
 
 def texts(value: Value) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from mdlc.arrays import Array
 from mdlc.matlab.undefined import Undefined
 from mdlc.matlab.values import Value
 from mdlc.syntax import tree
@@ -21,6 +22,7 @@ class Workspace:
     shared: dict[str, str] = field(default_factory=dict)  # each global or persistent name, and its key among them
     pinned: Mapping[str, float] = field(default_factory=dict)  # values that no assignment changes
     owned: set[str] = field(default_factory=set)  # arrays that no other name holds, which may change in place
+    room: dict[str, Array] = field(default_factory=dict)  # for a vector that grows: the longer one that it is part of
     cleared: dict[str, Value] = field(default_factory=dict)  # so that a `clear all` costs a model none of its values
     name: str = ""
     inputs: int = 0

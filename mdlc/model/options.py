@@ -20,7 +20,8 @@ _METHODS = (
     "print noprint non_zero dr_algo simul_algo simul_seed gcompare nographs "
     "check_jacobian_singularity "
     "homotopy_initial_step_size homotopy_min_step_size homotopy_step_size_increase_success_count "
-    "steady_solve_algo steady_tolf steady_tolx steady_maxit steady_markowitz fsolve_options".split()
+    "steady_solve_algo steady_tolf steady_tolx steady_maxit steady_markowitz fsolve_options "
+    "terminal_steady_state_as_guess_value".split()
 )
 _SOLVER = (
     "periods lmmcp linear_approximation endogenous_terminal_period datafile endval_steady first_simulation_period "

@@ -12,7 +12,19 @@ from mdlc.matlab.evaluator import as_number
 from mdlc.matlab.interpreter import Jump
 from mdlc.matlab.library.call import Call, Functions
 from mdlc.matlab.undefined import MatlabError, RaisedByFile, Unavailable, Undefined
-from mdlc.matlab.values import Struct, Value, count_of, defined, numeric, text, texts
+from mdlc.matlab.values import (
+    Struct,
+    Value,
+    count_of,
+    defined,
+    is_true,
+    numeric,
+    one_text,
+    scalar,
+    simplest,
+    text,
+    texts,
+)
 from mdlc.matlab.workspace import DYNARE_GLOBALS
 from mdlc.script.model_struct import as_parameter, column, model_struct, write_model
 from mdlc.script.options_struct import options_struct, write_options
@@ -55,6 +67,8 @@ class DynareHost:
         self._shown: dict[str, Struct] = {}
         self.functions: Functions = {
             "set_param_value": self._set_param_value, "get_param_by_name": self._get_param_by_name,
+            "get_shock_stderr_by_name": self._get_deviation, "set_shock_stderr_value": self._set_deviation,
+            "get_mean": self._get_mean, "print_info": self._print_info,
             "stoch_simul": self._stoch_simul, "resol": self._resol, "simult_": self._simult,
             "varlist_indices": self._varlist_indices, "display_parameter_values": self._display_parameters,
             "send_endogenous_variables_to_workspace": self._send_variables,
@@ -159,7 +173,7 @@ class DynareHost:
     # Dynare's functions
 
     def _parameter(self, given: Value) -> str:
-        if (name := text(defined(given)).rstrip()) not in self.values.structure.parameters:
+        if (name := one_text(defined(given)).rstrip()) not in self.values.structure.parameters:
             raise RaisedByFile(f"unknown parameter '{name}'", "", self.interpreter.cause(""))
         return name
 
@@ -176,6 +190,33 @@ class DynareHost:
 
     def _get_param_by_name(self, call: Call, given: Value) -> Value:
         return self.values.parameters.get(self._parameter(given), np.nan)
+
+    def _shock(self, given: Value) -> int:
+        if (name := one_text(defined(given))) not in self.values.structure.shocks:
+            raise RaisedByFile(f"unknown shock '{name}'", "", self.interpreter.cause(""))
+        return self.values.structure.shocks.index(name)
+
+    def _get_deviation(self, call: Call, given: Value) -> Value:
+        return np.sqrt(np.diag(numeric(self.read("M_")["Sigma_e"]))[self._shock(given)])
+
+    def _set_deviation(self, call: Call, given: Value, size: Value) -> None:
+        """As in Dynare, the covariances stay as they are."""
+
+        def changed() -> list[Value]:
+            covariance, k = numeric(self.read("M_")["Sigma_e"]).copy(), self._shock(given)
+            covariance[k, k] = scalar(size) ** 2
+            return [simplest(covariance)]
+
+        self.write("M_", self.read("M_").setting("Sigma_e", self.interpreter.attempt(changed)[0]))
+
+    def _get_mean(self, call: Call, *names: Value) -> Value:
+        """The steady state, as Dynare has it at order 1."""
+        places = [self.values.structure.variables.index(text(name)) for name in names]
+        return column(numeric(self.read("oo_")["steady_state"]).ravel()[places])
+
+    def _print_info(self, call: Call, info: Value, is_quiet: Value = False, *_: Value) -> None:
+        if (code := numeric(info).flat[0]) and not is_true(is_quiet):
+            raise RaisedByFile(f"the model has no solution (info is {code:g})", "", self.interpreter.cause(""))
 
     def _display_parameters(self, call: Call) -> None:
         call.disk.print("".join(f"{name} = {value:.6g}\n" for name, value in self.values.parameter_values().items()))

@@ -42,6 +42,8 @@ def declarations(structure: Structure, added_rows: tuple[str, ...] = ()) -> dict
     for field in ("endo_names", "endo_names_long", "endo_names_tex"):
         fields[field] = column_cell([*texts(fields[field]), *added])
     fields["endo_nbr"] = fields["eq_nbr"] = float(len(structure.variables) + len(added))
+    if not added:
+        fields["aux_vars"] = EMPTY
     lag, lead = map(float, structure.margins)
     fields |= dict.fromkeys(("maximum_lag", "maximum_endo_lag"), lag)
     fields |= dict.fromkeys(("maximum_lead", "maximum_endo_lead"), lead)
@@ -70,7 +72,7 @@ def model_struct(values: ModelValues) -> Struct:
     parameters = values.obstacles.get("all") or known_column(values.parameters, structure.parameters, np.nan)
     known = [[structure.exogenous.index(shock.name) + 1, shock.first, shock.last] for shock in values.paths]
     own: Fields = {"params": parameters, "Sigma_e": Lazy(covariance), "det_shocks": simplest(known) if known else EMPTY}
-    return Struct({**declarations(structure, values.added_rows), **own, **values.model_fields})
+    return Struct({**declarations(structure, values.added_rows), **own, **values.model_fields}, is_dynares=True)
 
 
 def changed_fields(old: Struct, new: Struct, compared: Sequence[str]) -> list[str]:

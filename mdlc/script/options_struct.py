@@ -47,7 +47,7 @@ def options_struct(values: ModelValues) -> Struct:
     passband = _shown(band if isinstance(band, list) else options.get("passband", _PASSBAND))
     indicator = band if isinstance(band, Undefined) else bool(band)
     fields["bandpass"] = _record(values, "bandpass").setting("indicator", indicator).setting("passband", passband)
-    return Struct(fields)
+    return Struct(fields, is_dynares=True)
 
 
 def _steady_state_flag(values: ModelValues) -> float:

@@ -28,7 +28,7 @@ def results_struct(values: ModelValues, results: Fields | None = None) -> Struct
     fields = {**levels, **(values.results if results is None else results)}
     unknown = fields.pop(UNKNOWN, None)
     assert unknown is None or isinstance(unknown, Undefined)
-    return Struct(dict.fromkeys(("dr", *_OF_PATHS), unknown or EMPTY) | fields, unknown)
+    return Struct(dict.fromkeys(("dr", *_OF_PATHS), unknown or EMPTY) | fields, unknown, is_dynares=True)
 
 
 def write_results(values: ModelValues, old: Struct, new: Struct, cause: Callable[[str], Undefined]) -> None:

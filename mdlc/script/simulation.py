@@ -24,17 +24,44 @@ def simulated(options: Struct, start: Value, rule: Struct, shocks: Value, order:
     if real(start).size != len(steady) or innovations.shape[1] != impact.shape[1]:
         raise MatlabError("simult_ takes a value for each variable, and a column for each shock")
     require_size(len(steady), len(innovations))
-    curvature = (
-        np.hstack([term("ghs2"), term("ghxx"), 2 * term("ghxu"), term("ghuu")]) / 2 if whole(order) == 2 else None
-    )
-    is_pruned = is_true(options["pruning"])
-    path = [real(start).ravel() - steady]
-    linear = path[0][states]
-    for u in innovations:
-        x = linear if is_pruned else path[-1][states]
-        today = transition @ path[-1][states] + impact @ u
-        if curvature is not None:
-            today += curvature @ np.concatenate([[1.0], np.kron(x, x), np.kron(x, u), np.kron(u, u)])
-        linear = (transition @ linear + impact @ u)[states]
-        path.append(today)
-    return np.transpose(path) + steady[:, None]
+    starts = real(start).ravel() - steady
+    lagged = _states(transition[states], innovations @ impact[states].T, starts[states])
+    if whole(order) == 1:
+        path = lagged @ transition.T + innovations @ impact.T
+        return (np.vstack([starts, path]) + steady).T
+    count = len(states)
+    curvature = np.zeros((len(steady), *[count + impact.shape[1]] * 2))
+    for name, first, second in (("ghxx", 0, 0), ("ghxu", 0, 1), ("ghuu", 1, 1)):
+        block = curvature[:, count:] if first else curvature[:, :count]
+        block = block[:, :, count:] if second else block[:, :, :count]
+        block[...] = term(name).reshape(block.shape) / (2 if first == second else 1)
+    drift = innovations @ impact.T + term("ghs2").T / 2
+    if is_true(options["pruning"]):
+        drift += _quadratic(curvature, np.hstack([lagged, innovations]))
+        lagged = _states(transition[states], drift[:, states], starts[states])
+    else:
+        lagged = _unpruned_states(transition[states], curvature[states], drift[:, states], innovations, starts[states])
+        drift += _quadratic(curvature, np.hstack([lagged, innovations]))
+    return (np.vstack([starts, lagged @ transition.T + drift]) + steady).T
+
+
+def _quadratic(curvature: Array, inputs: Array) -> Array:
+    """z' C z, by period and variable."""
+    return np.column_stack([np.sum((inputs @ form) * inputs, axis=1) for form in curvature])
+
+
+def _states(transition: Array, drift: Array, start: Array) -> Array:
+    """The states before each period, for x = transition x(-1) + drift."""
+    lagged = np.empty(drift.shape)
+    for period, today in enumerate(drift):
+        lagged[period] = start
+        start = transition @ start + today
+    return lagged
+
+
+def _unpruned_states(transition: Array, curvature: Array, drift: Array, innovations: Array, start: Array) -> Array:
+    inputs, count = np.hstack([np.empty(drift.shape), innovations]), len(start)
+    for z, today in zip(inputs, drift):
+        z[:count] = start
+        start = transition @ start + curvature @ z @ z + today
+    return inputs[:, :count]

@@ -56,7 +56,7 @@ def _attempt(given: ModelValues, levels: Numbers, program: Program, is_old: bool
     values.parameters = {name: value for name, value in values.parameters.items() if isinstance(value, float)}
     host = DynareHost(values, values.pinned)
     interpreter = host.interpreter
-    interpreter.at = main.at
+    interpreter.at, interpreter.unlisted_calls = main.at, 1
     if has_padded_names:
         values.model_fields |= {field: padded(texts(host.read("M_")[field])) for field in _NAMES}
         host.refresh()

@@ -13,6 +13,7 @@ from mdlc.errors import Diagnostic, MdlcError, nearest
 from mdlc.matlab.disk import Disk
 from mdlc.matlab.evaluator import CONSTANTS, Evaluator, Matlab
 from mdlc.matlab.undefined import UNKNOWN, Undefined
+from mdlc.model.options import switch
 from mdlc.model.structure import Structure
 from mdlc.script.shocks import KnownShock, Moment, covariance_matrix
 from mdlc.syntax.source import Position
@@ -35,7 +36,7 @@ AS_FUNCTION = "as a function"  # it works on the structures that it is passed
 # The fields of oo_ that commands fill.
 COMPUTED = frozenset(
     "dr irfs mean var autocorr gamma_y variance_decomposition conditional_variance_decomposition endo_simul exo_simul "
-    "contemporaneous_correlation skewness kurtosis deterministic_simulation".split()
+    "contemporaneous_correlation skewness kurtosis exo_det_simul deterministic_simulation".split()
 )
 
 
@@ -175,6 +176,13 @@ class ModelValues:
     def added_rows(self) -> tuple[str, ...]:
         """For each row that Dynare adds to the variables, whose level it has."""
         return tuple(name for name, _ in self.structure.copies) if self.auxiliaries is None else self.auxiliaries
+
+    @property
+    def asks_for_info(self) -> bool:
+        """Whether MATLAB code is there to look at `info`, so that a model without a solution stops nothing."""
+        if self.command is None or IN_MATLAB not in self.command.options:
+            return False
+        return self.command.name == "resol" or (self.command.name == "stoch_simul" and switch(self.options, "noprint"))
 
     def require_clear(self, *aspects: str) -> None:
         for aspect in aspects:

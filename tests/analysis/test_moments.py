@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import mdlc
-from mdlc.analysis.moments import hp_cycle, sample_moments
+from mdlc.analysis.moments import sample_moments
 
 
 def solved(variables, equations, shocks="var e = 1; var u = 4;", order=1):
@@ -80,13 +80,6 @@ def test_hp_filtered_moments_integrate_the_spectrum(smoothing, roots):
     assert_allclose(moments.covariance, np.mean([[x, x * lag.real], [x * lag.real, y]], axis=2), rtol=1e-6)
     assert_allclose(moments.autocovariance[1], [np.mean(y * np.cos(k * angles)) for k in range(1, 6)], rtol=1e-6)
     assert moments.variance_decomposition[1, 0] == approx(x.mean() / y.mean(), rel=1e-6)
-
-
-def test_the_hp_cycle_of_a_sample_solves_its_least_squares_problem():
-    path = np.random.default_rng(0).normal(size=(30, 2)).cumsum(axis=0)
-    stacked = np.vstack([np.eye(30), 40 * np.diff(np.eye(30), 2, axis=0)])
-    trend = np.linalg.lstsq(stacked, np.vstack([path, np.zeros((28, 2))]))[0]
-    assert_allclose(hp_cycle(path, 1600), path - trend, atol=1e-9)
 
 
 def test_the_pruned_moments_of_a_square():

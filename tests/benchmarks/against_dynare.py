@@ -22,6 +22,16 @@ for k = 1:{repeats}
 end
 printf('resol %.9f\\n', median(times));
 """
+_LOOP = """
+habits = linspace(0.3, 0.7, 1000);
+variances = zeros(size(habits));
+for pass = 1:numel(habits)
+  set_param_value('habit', habits(pass));
+  stoch_simul(order=1, irf=40, nograph, noprint);
+  variances(pass) = oo_.var(2, 2);
+end
+fprintf('%.9g\\n', mean(variances));
+"""
 
 
 def dynare(folder, name, afterwards=""):
@@ -67,6 +77,14 @@ def first_order(folder, name, repeats):
         yield new_rule(folder, name, work, 3 if count <= 50 else 10 if count > 200 else None)
 
 
+def loop(folder, repeats):
+    """Dynare is slow enough here for one run to tell."""
+    (folder / "loop.mod").write_text(countries.stochastic(4).replace("stoch_simul(order=1, irf=40, nograph);", _LOOP))
+    peer = dynare(folder, "loop.mod")
+    ours = cold_and_warm(["run", "loop.mod"], folder, min(repeats, 3), _PRIMER)[1]
+    return Row("Loop of 1,000 stoch_simul (41 variables), warm", "Dynare", peer() if peer else None, ours, 5)
+
+
 def given_file(path, folder):
     """A copy of the file and its neighbours, cut at its first stoch_simul, which gets the benchmark's options."""
     own = folder / path.stem
@@ -83,6 +101,7 @@ def rows(folder, repeats, files):
     for count in (4, 22):
         (folder / f"countries{count}.mod").write_text(countries.stochastic(count))
         yield from first_order(folder, f"countries{count}.mod", repeats)
+    yield loop(folder, repeats)
     for path in files:
         yield from first_order(given_file(path, folder), path.name, repeats)
     (folder / "second.mod").write_text(countries.stochastic(10, "order=2, irf=0, nograph"))

@@ -135,6 +135,20 @@ def _filter(top: Value, bottom: Value, value: Value) -> Array:
     return scipy.signal.lfilter(_vector(top), _vector(bottom), numeric(value), axis_of(numeric(value).shape))
 
 
+def _toeplitz(column: Value, row: Value | None = None) -> Array:
+    import scipy.linalg
+
+    row = column if row is None else row
+    require_size(count_of(column), count_of(row))
+    return scipy.linalg.toeplitz(real(column).ravel(), real(row).ravel())
+
+
+def _detrend(value: Value) -> Array:
+    import scipy.signal
+
+    return scipy.signal.detrend(real(value), axis_of(real(value).shape))
+
+
 def _dot(first: Value, second: Value) -> Any:
     if 1 in numeric(first).shape:
         return np.vdot(_vector(first), _vector(second))
@@ -147,6 +161,10 @@ PURE: Functions = {
     "det": lambda value: np.linalg.det(_matrix(value)),
     "rank": lambda value: np.linalg.matrix_rank(_matrix(value)),
     "cond": lambda value: np.linalg.cond(_matrix(value)),
+    "rcond": lambda value: 1 / np.linalg.cond(_matrix(value), 1),
+    "cross": lambda first, second: np.cross(_vector(first), _vector(second)).reshape(numeric(first).shape),
+    "toeplitz": _toeplitz,
+    "detrend": _detrend,
     "trace": lambda value: np.trace(numeric(value)),
     "tril": lambda value, offset=0.0: np.tril(numeric(value), whole(offset)),
     "triu": lambda value, offset=0.0: np.triu(numeric(value), whole(offset)),

@@ -9,7 +9,7 @@ from mdlc.matlab.display import formatted
 from mdlc.matlab.library.call import Call, Functions
 from mdlc.matlab.skipping import Skipper
 from mdlc.matlab.undefined import UNKNOWN, RaisedByFile, Unavailable, Undefined
-from mdlc.matlab.values import Struct, Value, defined, is_true, scalar, text, texts
+from mdlc.matlab.values import Cell, Struct, Value, defined, is_true, scalar, text, texts
 from mdlc.matlab.workspace import DYNARE_GLOBALS, Workspace
 
 _IDENTIFIER = re.compile(r"\w+(:[\w-]+)+")
@@ -24,13 +24,19 @@ def _eval(call: Call, code: Value, fallback: Value | None = None, workspace: Wor
     found: list[Value] = []
 
     def run(source: Value) -> None:
-        found[:] = machine.run_text("\n".join(texts(source)), call.outputs, workspace)
+        found[:] = machine.run_text(_code_in(source), call.outputs, workspace)
 
     if fallback is None:
         run(code)
     else:
         machine.catching(lambda: run(code), "", lambda: run(fallback))
     return tuple(found)
+
+
+def _code_in(source: Value) -> str:
+    """Files from before Dynare 4.6 join `M_.endo_names(k, :)` to a text, which now makes a row of cells."""
+    is_row_of_cells = isinstance(source, Cell) and len(source.items) == 1
+    return ("" if is_row_of_cells else "\n").join(texts(source))
 
 
 def _forget(skipper: Skipper) -> list[Value]:

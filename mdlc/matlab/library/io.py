@@ -44,6 +44,8 @@ def _fopen(call: Call, name: Value, mode: Value = "r", *_: Value) -> float:
     disk, action = call.disk, text(mode)[0].lower()
     call.interpreter.side_effects += 1
     found = None if action == "w" else disk.find(text(name))
+    if action == "r" and not found and text(name).endswith("_simul"):
+        raise Unavailable("mdlc does not write the file of simul_replic")
     if (action == "r" and not found) or len(disk.open_files) >= limits.SAVED_FILES:
         return -1.0
     number = max(disk.open_files, default=_FIRST_FILE - 1) + 1

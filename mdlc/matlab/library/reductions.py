@@ -51,6 +51,16 @@ def _variance(value: Value, weight: Value = 0.0, *more: Value) -> Array:
     return np.sum(np.abs(array - _mean(array, axis, True)) ** 2, axis=axis, keepdims=True) / np.float64(divisor)
 
 
+def _standardised(power: int, array: Array, axis: int, keepdims: bool) -> Array:
+    """The skewness or the kurtosis."""
+    centred = array - _mean(array, axis, True)
+    return _mean(centred**power, axis, keepdims) / _mean(centred**2, axis, keepdims) ** (power / 2)
+
+
+def _mean_of_numbers(array: Array, axis: int, keepdims: bool) -> Array:
+    return np.nansum(array, axis=axis, keepdims=keepdims) / np.sum(~np.isnan(array), axis=axis, keepdims=keepdims)
+
+
 def _extreme(sign: float, value: Value, other: Value = EMPTY, *more: Value) -> Any:
     """`max` or `min`. NaN is passed over, and complex numbers are compared by their moduli."""
     if type(value) is float and type(other) is float and value == value and other == other:  # noqa: PLR0124
@@ -103,7 +113,8 @@ def _corr(first: Value, second: Value | None = None) -> Array:
 def _quantile(value: Value, shares: Value, *more: Value) -> Array:
     array, axis = _along(value, more)
     found = np.nanquantile(array, real(shares).ravel(), axis=axis, method="hazen")
-    return np.moveaxis(found, 0, axis)
+    is_vector = array.size == array.shape[axis] and not more
+    return found.reshape(real(shares).shape) if is_vector else np.moveaxis(found, 0, axis)
 
 
 def _trapz(first: Value, second: Value | None = None) -> Array:
@@ -119,6 +130,11 @@ PURE: Functions = {
     "all": partial(_reduced, np.all),
     "mean": partial(_reduced, _mean),
     "median": partial(_reduced, _median),
+    "nanmean": partial(_reduced, _mean_of_numbers),
+    "skewness": lambda value: _reduced(partial(_standardised, 3), value),
+    "kurtosis": lambda value: _reduced(partial(_standardised, 4), value),
+    "cummax": partial(_accumulated, np.fmax.accumulate),
+    "cummin": partial(_accumulated, np.fmin.accumulate),
     "cumsum": partial(_accumulated, np.cumsum),
     "cumprod": partial(_accumulated, np.cumprod),
     "max": partial(_extreme, 1.0),

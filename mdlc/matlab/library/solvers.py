@@ -10,7 +10,7 @@ import numpy as np
 from mdlc.arrays import Array
 from mdlc.matlab.library.call import COSTLY, Call, Functions
 from mdlc.matlab.undefined import MatlabError, Unavailable
-from mdlc.matlab.values import EMPTY, Struct, Value, count_of, numeric, real, scalar, simplest, text
+from mdlc.matlab.values import EMPTY, Struct, Value, count_of, numeric, real, scalar, shape_of, simplest, text
 
 _SOLVED = 1e-11  # a residual at which no other method is tried
 _ACCEPTED = 1e-6  # MATLAB's default for the residuals of a success
@@ -40,7 +40,7 @@ def _option(options: Value, default: float, *names: str) -> float:
 
 def _on_vectors(call: Call, given: Value, start: Value, extra: Sequence[Value]) -> Callable[[Array], Array]:
     """The function on flat vectors. A complex value is NaN."""
-    handle, shape = call.function(given), real(start).shape
+    handle, shape = call.function(given), shape_of(start)
     call.interpreter.steps += COSTLY
 
     def function(point: Array) -> Array:
@@ -51,7 +51,7 @@ def _on_vectors(call: Call, given: Value, start: Value, extra: Sequence[Value]) 
 
 
 def _shaped(point: Array, start: Value) -> Array:
-    return np.reshape(point, real(start).shape, order="F")
+    return np.reshape(point, shape_of(start), order="F")
 
 
 def _penalised(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
@@ -71,8 +71,8 @@ def _candidates(function: Callable[[Array], Array], start: Array) -> Iterator[Ar
 
 
 def _root(function: Callable[[Array], Array], start: Value) -> tuple[Array, float]:
-    """The best point, and its largest residual."""
-    best, least = real(start).ravel(order="F"), np.inf
+    """The best real point, and its largest residual."""
+    best, least = numeric(start).real.ravel(order="F"), np.inf
     with warnings.catch_warnings(action="ignore"):
         for point in _candidates(function, best):
             if (error := np.abs(function(point)).max(initial=0.0)) < least:
@@ -107,6 +107,13 @@ def _no_report(call: Call) -> Any:
 def _csolve(call: Call, given: Value, start: Value, _: Value, tolerance: Value, __: Value, *extra: Value) -> Any:
     point, error = _root(_on_vectors(call, given, start, extra), start)
     return point, 0.0 if _flagged(call, "csolve", error, scalar(tolerance), call.outputs > 1) else 4.0
+
+
+def dynare_solve(call: Call, given: Value, start: Value, options: Value, *extra: Value) -> tuple[Array, bool]:
+    """Dynare 6 takes a number of iterations and two tolerances before options_."""
+    extra = extra if isinstance(options, Struct) else extra[3:]
+    point, error = _root(_on_vectors(call, given, start, extra), start)
+    return point, not _flagged(call, "dynare_solve", error, 0.0, call.outputs > 1)
 
 
 def _bracket(function: Callable[[float], float], start: float) -> tuple[float, float] | None:

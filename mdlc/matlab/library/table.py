@@ -3,7 +3,18 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mdlc.matlab.library import algebra, arrays, containers, control, elementwise, io, reductions, solvers, strings
+from mdlc.matlab.library import (
+    algebra,
+    arrays,
+    containers,
+    control,
+    dynare,
+    elementwise,
+    io,
+    reductions,
+    solvers,
+    strings,
+)
 from mdlc.matlab.library.call import Call, Functions
 from mdlc.matlab.undefined import Unavailable
 from mdlc.matlab.values import Value, defined, simplest
@@ -11,10 +22,12 @@ from mdlc.matlab.values import Value, defined, simplest
 # These depend on their arguments alone.
 _PURE: Functions = {
     **elementwise.PURE, **arrays.PURE, **reductions.PURE, **algebra.PURE, **strings.PURE, **containers.PURE,
-    **solvers.PURE,
+    **solvers.PURE, **dynare.PURE,
 }  # fmt: skip
 # These take a `Call` first.
-_CALLED: Functions = {**arrays.CALLED, **algebra.CALLED, **strings.CALLED, **containers.CALLED, **solvers.CALLED}
+_CALLED: Functions = {
+    **arrays.CALLED, **algebra.CALLED, **strings.CALLED, **containers.CALLED, **solvers.CALLED, **dynare.CALLED,
+}  # fmt: skip
 # So do these, and they see to undefined arguments themselves.
 _LENIENT: Functions = control.LENIENT | io.LENIENT
 
@@ -27,7 +40,7 @@ _DRAWING = frozenset(
 )
 _IDLE = frozenset(
     "clc format more diary pause beep echo who whos pkg rehash dbstop profile mkdir rmpath fflush home "
-    "page_screen_output graphics_toolkit setenv".split()
+    "page_screen_output graphics_toolkit setenv debug dyn_latex_table".split()
 )
 _FORBIDDEN = frozenset(
     "system unix dos shell_cmd popen popen2 exec perl python delete unlink rmdir movefile copyfile rename urlread "

@@ -39,7 +39,9 @@ def explain(
     suggest: bool,
 ) -> SolutionError:
     """The error to raise for a failure. `suggest` is whether to search for changes of timing that would cure it."""
-    require_independent(compiled, steady)
+    is_read = not steady.model_values.asks_for_info  # a loop over parameters wants the code alone, and quickly
+    if is_read:
+        require_independent(compiled, steady)
     counts = f"{counted(failure.unstable, 'unstable root')} for {counted(failure.forward, 'forward-looking variable')}"
     head, hint = {
         "explosive": (
@@ -60,8 +62,8 @@ def explain(
             "Is an equation missing?",
         ),
     }[failure.kind]
-    lines, row = _blame(system, threshold) if failure.kind != "singular" else ([], 0)
-    changes = _helpful_changes(compiled, derivatives, threshold, len(system.current)) if suggest else []
+    lines, row = _blame(system, threshold) if is_read and failure.kind != "singular" else ([], 0)
+    changes = _helpful_changes(compiled, derivatives, threshold, len(system.current)) if suggest and is_read else []
     if changes:
         lines += ["Any one of these changes of timing would give a unique solution:", *(f"  {c}" for c in changes)]
     equations = compiled.structure.equations

@@ -8,7 +8,7 @@ from mdlc.errors import SolutionError, listing
 from mdlc.matlab.undefined import Undefined
 from mdlc.numerics.newton import Attempt
 from mdlc.numerics.rank import SINGULAR, equilibrate, reciprocal, regular_inverse, undetermined
-from mdlc.numerics.verifier import STALLED, relative_errors
+from mdlc.numerics.verifier import STALLED, finite_part, relative_errors
 from mdlc.solvers.steady.system import StaticSystem, SteadyState, static_slopes
 from mdlc.symbolic import expressions as ex
 
@@ -150,7 +150,7 @@ def require_independent(compiled: CompiledModel, state: SteadyState) -> None:
     matrix = np.zeros((count, count), complex)
     frequency = np.exp(1j * _FREQUENCY * layout.shift[slots][kept])
     np.add.at(matrix, (layout.jacobian_rows[kept], layout.level[slots][kept]), values[kept] * frequency)
-    matrix /= static_slopes(compiled, state).heights[:count, None]
+    matrix *= reciprocal(finite_part(static_slopes(compiled, state).heights[:count, None]))
     matrix *= reciprocal(np.abs(matrix).max(axis=0))
     if regular_inverse(matrix) is not None:
         return

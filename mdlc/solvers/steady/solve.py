@@ -26,6 +26,7 @@ _NOTICEABLE = 1e-4  # relative to an equation's terms
 _ROUNDED = 1e-2  # the most that rounding explains of a value's distance from the steady state, relative to it
 _UNIT_OF_ZERO = 1e-2  # what the distance of a value given as zero is measured against
 _FOR_BOUNDS = (10, 11)  # Dynare's numbers for its complementarity solvers
+_UNDERFLOW = 1e-290
 _MOVED = 1e-6  # a relative distance from the start
 
 
@@ -57,7 +58,7 @@ def solve_steady_state(
             if attempt.is_root and _is_isolated(problem, attempt.point):
                 return problem.state(attempt.point)
             return solve_steady_state(compiled, model_values)
-        attempt = _search(problem, start, given)
+        attempt = _without_underflow(problem, _search(problem, start, given))
         if not attempt.converged:
             return _accept_roughly(problem, start, attempt)
         attempt = branches.with_positive_bases(problem, attempt, start, given)
@@ -191,6 +192,14 @@ def _search(problem: StaticSystem, start: Array, given: Array) -> Attempt:
             if attempt.converged:
                 return attempt
     return find_root(problem.system, form, start, given, first)
+
+
+def _without_underflow(problem: StaticSystem, attempt: Attempt) -> Attempt:
+    """exp(x) = 2*exp(x) seems to hold at x = -745, where both sides have run out of digits."""
+    sizes = problem.linearize(attempt.point).sizes
+    if not (vanished := (sizes > 0) & (sizes < _UNDERFLOW)).any():
+        return attempt
+    return attempt._replace(errors=np.where(vanished, 1.0, attempt.errors), converged=False)
 
 
 def _accept_roughly(problem: StaticSystem, start: Array, attempt: Attempt) -> SteadyState:
