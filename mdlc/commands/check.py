@@ -47,6 +47,7 @@ def check(session: Session, command: Command, values: ModelValues) -> Outcome:
     effects = Effects()
     if command.name == "check":
         effects = _keeping_higher_orders(solution_effects(session, solution.equilibrium), values)
+        effects = effects._replace(parameters={})  # as in Dynare, what the closed form sets is not kept
     return Step(command.name, line, tables, lambda: dict(content)), effects
 
 

@@ -66,10 +66,10 @@ class Disk:
     def reseed(self, seed: int) -> None:
         self._draws = np.random.default_rng([self.seed, seed])
 
-    def print(self, text: str) -> None:
+    def print(self, text: str, at: Position) -> None:
         self._printed += len(text)
         if self._printed > limits.MATLAB_OUTPUT:
-            raise limits.past_limit("the number of characters that MATLAB prints", limits.MATLAB_OUTPUT, None)
+            raise limits.past_limit("the number of characters that MATLAB prints", limits.MATLAB_OUTPUT, at)
         if self._captures:
             self._captures[-1].append(text)
         elif not self.quiet:

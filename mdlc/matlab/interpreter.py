@@ -248,7 +248,7 @@ class Interpreter(Expressions):
             self.print(shown(name, value))
 
     def print(self, text: str) -> None:
-        self.disk.print(text)
+        self.disk.print(text, self.place)
 
     def _decided(self, compute: Callable[[], Value], rest: Sequence[object]) -> Any:
         """The value that control flow depends on. If there is none, the `rest` may or may not run."""

@@ -15,7 +15,7 @@ _WORST_CONDITION = 0.1 / SINGULAR  # a margin, so that a matrix called regular h
 
 def reciprocal(sizes: Array) -> Array:
     """Near 1/size, but a power of two, so that scaling by it rounds nothing. It is 1 for a size of zero."""
-    return np.ldexp(1.0, -np.frexp(sizes)[1])
+    return np.ldexp(1.0, np.minimum(-np.frexp(sizes)[1], np.finfo(float).maxexp - 1))
 
 
 def equilibrate(matrix: Array) -> tuple[Array, Array]:

@@ -178,7 +178,7 @@ class Script:
                 return
         if command.name not in DATA_COMMANDS:
             self._apply(effects := self.visit(command))
-            if command.name in ("resid", "check", "stoch_simul") and not effects.parameters:
+            if command.name in ("resid", "stoch_simul") and not effects.parameters:
                 self._keep_closed_form()
 
     def _prepare(self, command: tree.Command) -> None:

@@ -219,7 +219,7 @@ class DynareHost:
             raise RaisedByFile(f"the model has no solution (info is {code:g})", "", self.interpreter.cause(""))
 
     def _display_parameters(self, call: Call) -> None:
-        call.disk.print("".join(f"{name} = {value:.6g}\n" for name, value in self.values.parameter_values().items()))
+        call.print("".join(f"{name} = {value:.6g}\n" for name, value in self.values.parameter_values().items()))
 
     def _varlist_indices(self, call: Call, names: Value, among: Value) -> tuple[Value, float]:
         known = texts(among)

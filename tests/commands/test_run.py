@@ -134,8 +134,8 @@ def test_which_commands_keep_the_parameters_of_steady_state_model(command, rho):
         ("estimated_params; rho, beta_pdf, 0.5, 0.1; end;", "'estimated_params'"),
         ("occbin_solver(simul_periods=10);", "'occbin_solver'"),
         ("stoch_simul(order=3);", "order 3 is not available"),
-        ("stoch_simul(bandpass_filter=[6 32]);", "'bandpass_filter'"),
-        ("for i = 1:2\nstoch_simul;\nend", "inside the MATLAB 'for'"),
+        ("stoch_simul(one_sided_hp_filter=1600);", "'one_sided_hp_filter'"),
+        ("for i = 1:elsewhere(2)\nstoch_simul;\nend", "whether 'stoch_simul' runs"),
     ],
 )
 def test_what_is_lacking_is_named_and_the_rest_runs(cli, lines, told):

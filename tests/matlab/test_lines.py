@@ -49,7 +49,16 @@ def test_expressions(tmp_path, expression, value):
         ("h = 2;\n%{\nh = 3;\n%}\np = h;", 3),  # to Dynare these are two one-line comments
         ("h = 2;\nverbatim;\n%{\nh = 3;\n%}\nh = 2*h;\nend;\np = h;", 4),
         ("close all; clc\nfigure('Name', 'a;b%'), plot(1:3)\ndisp(p)\nh = 2;\np = h;", 2),
-        ("unused = fsolve(@(z) z - 1, 0);\nfor i = 1:3\n  disp(i)\nend\np = 2;", 2),
+        ("unused = elsewhere(@(z) z - 1, 0);\nfor i = 1:3\n  disp(i)\nend\np = 2;", 2),
+        ("h = fsolve(@(z) z - 2, 0);\np = h;", 2),
+        ("if p > 0\n  p = 2;\nelse\n  p = 3;\nend", 2),
+        ("for i = 1:3\n  p = p*i;\nend", 6),
+        ("eval('set_param_value(''p'', 2)');", 2),
+        ("cellfun(@(name) set_param_value(name, 3), {'p'});", 3),
+        ("M_.params(strmatch('p', M_.param_names)) = 3;", 3),
+        ("h = 4;\nsave values h\nh = 5;\nload values\np = h;", 4),
+        ("for k = 1:M_.param_nbr\n  eval([deblank(M_.param_names(k, :)) '2 = 7;']);\nend\np = p2;", 7),
+        ("if elsewhere(1)\n  g = 1;\nend\nh = 2;\np = h;", 2),
     ],
 )
 def test_statements(tmp_path, lines, value):
@@ -60,16 +69,17 @@ def test_statements(tmp_path, lines, value):
 @pytest.mark.parametrize(
     ("lines", "line"),
     [
-        ("h = fsolve(@(z) z - 2, 0);\np = h;", 2),
+        ("h = elsewhere(2);\np = h;", 2),
         ("h = 1;\nload values\np = h;", 3),
-        ("h = 1;\nif p > 0\n  h = 2;\nend\np = h;", 4),
-        ("for i = 1:2\n  set_param_value('p', i);\nend", 3),
-        ("h = 1;\nh += 2;\np = h;", 3),
-        ("h = 1;\n[g, h] = deal(1, 2);\np = h;", 3),
-        ("eval('set_param_value(''p'', 2)');", 2),
-        ("h = 1;\ntext = evalc('h = 4');\np = h;", 3),
-        ("cellfun(@(name) set_param_value(name, 3), {'p'});", 2),
-        ("M_.params(strmatch('p', M_.param_names)) = 3;", 2),
+        ("h = 1;\nif elsewhere(p)\n  h = 2;\nend\np = h;", 3),
+        ("for i = 1:elsewhere(2)\n  set_param_value('p', i);\nend", 2),
+        ("h = 1;\nfor i = 1:2\n  if elsewhere(i), break, end\n  h = 2;\nend\np = h;", 4),
+        ("h = 1;\ntry\n  h = elsewhere(1);\ncatch\n  h = 2;\nend\np = h;", 4),
+        ("try\n  h = M_.lead_lag_incidence(1);\ncatch\n  h = 2;\nend\np = h;", 3),
+        ("h = 1;\n[g, h] = elsewhere(1, 2);\np = h;", 3),
+        ("eval(elsewhere(1));", 2),
+        ("h = int32(7)/2;\np = h;", 2),
+        ("M_.params(elsewhere(1)) = 3;", 2),
         ("a_script_elsewhere;", 2),
     ],
 )
@@ -91,12 +101,14 @@ SETTER = "function y = inner(a)\nset_param_value('p', a);\ny = a;\n"
         ("outer(7);", {"outer": "function outer(a)\ninner(a);\n", "inner": SETTER}),
         ("outer;", {"outer": "inner(7);\n", "inner": SETTER}),
         ("outer;", {"outer": "fprintf('%d', 1); M_.params(1) = 7;\n"}),
-        ("h = 1;\nouter(5);\np = h;", {"outer": "function outer(a)\nassignin('base', 'h', a);\n"}),
+        ("h = 1;\nouter(7);\np = h;", {"outer": "function outer(a)\nassignin('base', 'h', a);\n"}),
     ],
 )
-def test_a_matlab_file_that_may_set_a_value_is_refused(tmp_path, lines, neighbours):
-    with pytest.raises(mdlc.ModelFileError, match="may set values"):
-        solved(tmp_path, lines, **neighbours)
+def test_a_matlab_file_sets_a_value_or_leaves_it_in_doubt(tmp_path, lines, neighbours):
+    assert solved(tmp_path, lines, **neighbours) == pytest.approx(7)
+    doubtful = "\n".join(line if line == "p = h;" else f"if elsewhere(1)\n{line}\nend" for line in lines.split("\n"))
+    with pytest.raises(mdlc.ModelFileError, match="'elsewhere'"):
+        solved(tmp_path, doubtful, **neighbours)
 
 
 def test_a_function_with_its_own_params_is_passed_over(tmp_path):
@@ -105,23 +117,31 @@ def test_a_function_with_its_own_params_is_passed_over(tmp_path):
     assert solved(tmp_path, "draw(1);", draw=drawing, scaled=scaled, inner=SETTER) == pytest.approx(1)
 
 
-def test_a_steady_state_file_that_sets_no_parameter_is_replaced_by_a_search(tmp_path):
-    companion = "function [ys, params, check] = m_steadystate(ys, exo, M_, options_)\nparams = M_.params;\nys = 1;\n"
-    with pytest.warns(mdlc.ModelWarning, match="cannot run m_steadystate.m"):
-        assert solved(tmp_path, "", m_steadystate=companion) == pytest.approx(1)
-
-
-@pytest.mark.parametrize(("body", "culprit"), [("params(1) = 2;", "m_steadystate.m"), ("inner(2);", "inner.m")])
-def test_a_steady_state_file_that_sets_a_parameter_is_refused(tmp_path, body, culprit):
-    with pytest.raises(mdlc.ModelFileError, match="sets parameters") as caught:
-        solved(tmp_path, "", m_steadystate=f"function [ys, params] = m_steadystate(ys)\n{body}\n", inner=SETTER)
+def test_an_error_in_a_called_file_shows_its_line_and_the_calls(tmp_path):
+    outer, inner = "function y = outer(a)\n\ny = inner(a);\n", "function y = inner(a)\ny = a(3);\n"
+    with pytest.raises(mdlc.ModelFileError, match="past the end") as caught:
+        solved(tmp_path, "h = outer([1 2]);\np = h;", outer=outer, inner=inner)
     place = caught.value.diagnostics[0].location
-    assert (Path(place.path).name, place.line) == (culprit, 2)
+    assert (Path(place.path).name, place.line) == ("inner.m", 2)
+    assert [Path(call).name for call in place.context] == ["outer.m:3", "m.mod:2"]
 
 
-@pytest.mark.filterwarnings("ignore:.*cannot run")
-def test_a_failed_search_names_the_steady_state_file(tmp_path):
-    with pytest.raises(mdlc.ModelFileError, match=r"cannot run m_steadystate\.m, and without it no steady state"):
-        (tmp_path / "m_steadystate.m").write_text("function ys = m_steadystate(ys)\n")
-        (tmp_path / "m.mod").write_text("var x; model; x^2 = -1; end;")
-        mdlc.load(tmp_path / "m.mod").solve()
+def test_subfunctions_globals_and_addpath(tmp_path):
+    (tmp_path / "tools").mkdir()
+    (tmp_path / "tools" / "scaled.m").write_text(
+        "function [y, n] = scaled(a, varargin)\nglobal scale\ny = twice(a)*scale;\nn = nargin;\nend\n"
+        "function y = twice(a)\ny = 2*a;\nend\n"
+    )
+    lines = "addpath('tools');\nglobal scale\nscale = 10;\n[g, h] = scaled(3, 0, 0);\np = g + h;"
+    assert solved(tmp_path, lines) == pytest.approx(63)
+
+
+def test_the_files_own_error_stops_it(tmp_path):
+    with pytest.raises(mdlc.ModelFileError, match="p is 1"):
+        solved(tmp_path, "if p < 2\n  error('p is %d', p);\nend")
+
+
+def test_a_vector_that_grows_is_not_copied_at_each_step(tmp_path):
+    """Copies would pass the limit on the size of all matrices."""
+    lines = "v = [0; 1];\nfor k = 3:70000\n  v(k, 1) = k - 1;\nend\nw = v;\nv(end + 1) = 1;\nw(end + 1) = 2;\n"
+    assert solved(tmp_path, f"{lines}h = sum(v);\np = h;") == pytest.approx(69999 * 35000 + 1)

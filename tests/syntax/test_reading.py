@@ -75,7 +75,7 @@ def test_spellings(plain, spelt):
         ("+ e;", "− e;", 7, "minus sign"),
         ("0.5*y(+1)", "0.5*(y(+1)", 8, "never closed"),
         ("varexo e;", "varexo e x;", 3, "declared twice"),
-        ("shocks;", "steady_state_model; [x, y] = guess(rho); end; shocks;", 10, "MATLAB function"),
+        ("shocks;", "steady_state_model; [x, y] = guess(rho); end; shocks;", 10, "'guess' is outside"),
     ],
 )
 def test_a_mistake_is_named_on_its_line(plain, wrong, line, cause):

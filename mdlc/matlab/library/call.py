@@ -52,6 +52,9 @@ class Call(NamedTuple):
     def disk(self) -> Disk:
         return self.interpreter.disk
 
+    def print(self, text: str) -> None:
+        self.disk.print(text, self.interpreter.place)
+
     def function(self, given: Value) -> Handle:
         """A handle, a function's name, or the text of an anonymous function."""
         if isinstance(given, str) and given.lstrip().startswith("@"):

@@ -156,7 +156,7 @@ def _toc(call: Call, since: Value | None = None) -> float | None:
     now = time.perf_counter()
     elapsed = now - scalar(call.interpreter.shared.get(" tic", now) if since is None else since)
     if not call.outputs:
-        call.disk.print(f"Elapsed time is {elapsed:.6f} seconds.\n")
+        call.print(f"Elapsed time is {elapsed:.6f} seconds.\n")
     return elapsed if call.outputs else None
 
 

@@ -51,7 +51,7 @@ def _dyntable(call: Call, *args: Value) -> None:
     lines = ["", text(title), " " * left + "".join(column.rjust(width) for column in columns)]
     for name, row in zip(names, real(table), strict=True):
         lines.append(name.ljust(left) + "".join(f"{number:{width}.{digits}f}" for number in row))
-    call.disk.print("\n".join(lines) + "\n")
+    call.print("\n".join(lines) + "\n")
 
 
 def _same(first: Value, *_: Value) -> Any:

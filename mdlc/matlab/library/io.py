@@ -25,7 +25,7 @@ def _fprintf(call: Call, first: Value, *args: Value) -> None:
     number, (form, *values) = (1, (first, *args)) if isinstance(first, str) else (whole(first), args)
     printed = formatted(text(form), values)
     if number < _FIRST_FILE:
-        call.disk.print(printed)
+        call.print(printed)
         return
     file = _open_file(call, number)
     if len(file.text) + len(printed) > limits.MATLAB_OUTPUT:
@@ -176,7 +176,7 @@ def _csvwrite(call: Call, name: Value, value: Value) -> None:
 
 
 def _disp(call: Call, value: Value) -> None:
-    call.disk.print(displayed(defined(value)))
+    call.print(displayed(defined(value)))
 
 
 LENIENT: Functions = {
@@ -184,7 +184,7 @@ LENIENT: Functions = {
     "display": _disp,
     "fprintf": _fprintf,
     "printf": _fprintf,
-    "skipline": lambda call, count=1.0: call.disk.print("\n" * min(whole(count), limits.MATLAB_OUTPUT)),
+    "skipline": lambda call, count=1.0: call.print("\n" * min(whole(count), limits.MATLAB_OUTPUT)),
     "fopen": _fopen,
     "fclose": _fclose,
     "fgetl": _fgetl,

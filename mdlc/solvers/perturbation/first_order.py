@@ -19,6 +19,10 @@ _ACCEPTABLE = 1e-6  # QZ's rule stands; beyond this the rank condition has faile
 _NEAR = 1e-2  # the rule is a good guess for another attempt
 _LEAST_RESPONSE = 1e-3  # of the largest. A variable that does not move still carries the others' rounding error
 
+# Rounding can couple a jump variable to an explosive process that it does not enter. An enormous response then seems
+# to tame that process, and hides the residual of its equation.
+_LARGEST_TRUSTED = 1e4  # of a response, in natural units
+
 _ATTEMPTS = 3
 _ARBITRARY_SIZE = 0.3  # of a guess: small enough to leave the equations well scaled
 
@@ -95,8 +99,10 @@ def cyclic_reduction(system: LinearSystem, threshold: float) -> DecisionRule | N
             correction, vanished = _eliminate_the_future(today, timing, guess)
             rule = _with_expectations(system, today, correction)
             residual = _residual(rule)
+            if np.abs(rule.transition).max(initial=0.0) > _LARGEST_TRUSTED:
+                return None
             if residual < _CLEAN:
-                return rule if _roots_split(rule, threshold, vanished) else None
+                return rule if _roots_split(rule, threshold, vanished and guess is None) else None
         except np.linalg.LinAlgError:
             residual = np.inf
         if residual < _NEAR:

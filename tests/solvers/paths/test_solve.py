@@ -98,9 +98,8 @@ def test_an_mcp_tag_is_ignored_without_lmmcp():
     [
         ("shocks; var e; periods 7; values 1; end;", "has only 6"),
         ("histval; x(0) = 1; end; endval; e = 1; end;", "cannot be used together"),
-        ("initval; e = 1; end;\nif 0\nsteady;\nend", "inside the MATLAB 'if'"),
-        (f"{SLUMP}\nif 0\nshocks(overwrite); end;\nend", "inside the MATLAB 'if'"),
-        ("oo_.exo_simul(2, 1) = 1;", "oo_.exo_simul"),
+        ("initval; e = 1; end;\nif elsewhere(0)\nsteady;\nend", "'elsewhere'"),
+        (f"{SLUMP}\nif elsewhere(0)\nshocks(overwrite); end;\nend", "'elsewhere'"),
     ],
 )
 def test_refusals(lines, cause):

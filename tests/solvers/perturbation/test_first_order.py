@@ -101,3 +101,19 @@ def test_the_taylor_principle_is_the_exact_boundary():
 @pytest.mark.parametrize("function", ["max", "min"])
 def test_a_tie_follows_the_second_argument_as_in_dynare(function):
     assert linear("x", f"x = {function}(2*e, 3*e);").solve().decision_rule == {"x": {"e": 3}}
+
+
+def test_no_jump_variable_tames_a_process_that_it_does_not_enter():
+    """The model is triangular, so it has one stable solution exactly if each of the four coefficients is below one."""
+    model = mdlc.loads("""var x z y w; varexo e; parameters a b c d k l m;
+    a = 0; b = 0; c = 0; d = 0; k = 0; l = 0; m = 0;
+    model; x = a*x(-1) + e; z = b*z(-1) + k*x; y = c*y(+1) + x + l*z; w = d*w(+1) + m*y + z; end;""")
+    draws = np.random.default_rng(0)
+    for _ in range(100):
+        own = draws.choice([-1, 1], 4) * draws.lognormal(-0.2, 0.7, 4)
+        varied = model.with_parameters(**dict(zip("abcdklm", [*own, *draws.choice([0, 1, 1e-4, 1e4], 3)])))
+        if (np.abs(own) < 1).all():
+            assert varied.solve().decision_rule["x"]["x(-1)"] == approx(own[0])
+        else:
+            with pytest.raises(mdlc.SolutionError):
+                varied.solve()
