@@ -74,6 +74,6 @@ def test_the_page_of_limits_gives_every_limit():
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_and_option_is_documented(name):
     text = page("commands.md") + page("sweeps.md") * (name == "sweep")
-    assert f"| `{name} " in text
+    assert re.search(rf"\| `{name}[ `]", text)
     for option in mdlc.get_command(None, name).params:
         assert option.param_type_name == "argument" or any(flag in text for flag in option.opts), option.opts

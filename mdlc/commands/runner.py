@@ -78,7 +78,7 @@ def run_file(structure: Structure, pinned: Mapping[str, float], backend: str, se
         if folder and (runner.steps or script.values.results):
             _save(session, runner.steps, script.values, settings.graphs)
         if folder and settings.workspace:
-            session.write("workspace.mat", exchange.variables_left(script.values))
+            session.write("mdlc_variables.mat", exchange.variables_left(script.values))
     return Run(tuple(runner.steps), tuple(dict.fromkeys(runner.omitted)), (*session.files, *disk.written))
 
 

@@ -24,7 +24,7 @@ function dynare(file, varargin)
   end
 
   given = [tempname() '.mat'];
-  left = fullfile('.', [name '_workspace.mat']);
+  left = fullfile('.', [name '_mdlc_variables.mat']);
   cleanup = onCleanup(@() remove_files({given, left}));
   remove_files({left});
   save_base_workspace(given);

@@ -40,11 +40,10 @@ def check_households(
         if rule.name not in (*states, *processes):
             message = f"'{rule.name}' has a grid, but is not a state of the {name}"
             raise ModelFileError(message, rule.at, "Only shocks, and variables that appear lagged, take a grid.")
-    for state in (*processes, *states):
-        if state not in grids:
-            example = "log_grid(min=0, max=200, n=500)" if state in states else "rouwenhorst(rho=0.9, sd=0.5, n=7)"
-            hint = f"Add: discretization(heterogeneity={name}); {state} = {example}; end;"
-            raise ModelFileError(f"the state '{state}' has no grid", own[state].at, hint)
+    if lacking := [state for state in (*processes, *states) if state not in grids]:
+        raise ModelFileError(
+            f"the state '{lacking[0]}' has no grid", own[lacking[0]].at, _how_to_declare(name, lacking, states)
+        )
     _check_bounds(equations, own)
     sums = tuple(resolver.sums.values())
     return HouseholdBlock(name, variables, states, processes, grids, tuple(equations), sums, holdings, at)
@@ -65,6 +64,15 @@ def _check_dates(exprs: Sequence[Expr], own: Mapping[str, Symbol], states: Seque
                 "A household's variable may look one period ahead in its own equations, and an asset one period back."
             )
             raise ModelFileError(f"households have no {ex.show(node)} here", node.at, hint)
+
+
+def _how_to_declare(dimension: str, lacking: Sequence[str], states: Sequence[str]) -> str:
+    """Dynare 7 keeps the grids outside the file, so its users need the whole block."""
+    grid, process = "log_grid(min=0, max=200, n=500)", "rouwenhorst(rho=0.9, sd=0.5, n=7)"
+    lines = [f"  {state} = {grid if state in states else process};" for state in lacking]
+    closing = "mdlc finds the steady state itself: write stoch_simul(order=1); for Dynare 7's heterogeneity_ commands."
+    block = [f"discretization(heterogeneity={dimension});", *lines, "end;"]
+    return "\n".join(["Add this block, with your own numbers:", *block, closing])
 
 
 def _check_bounds(equations: Sequence[Equation], own: Mapping[str, Symbol]) -> None:

@@ -22,7 +22,7 @@ TOLERANCE = 1e-4
 SHARE_OF_LARGEST, FLOOR = 1e-3, 1e-6
 # The inputs along the columns of each matrix of the rule: x is a state, and u a shock.
 RULE = {"ghx": "x", "ghu": "u", "ghs2": "", "ghxx": "xx", "ghxu": "xu", "ghuu": "uu"}
-NOT_RESULTS = ("dr", "time", "deterministic_simulation", "gamma_y", "steady_state")
+NOT_RESULTS = ("dr", "gui", "time", "deterministic_simulation", "gamma_y", "steady_state")
 MOMENTS = ("mean", "var", "autocorr", "variance_decomposition", "contemporaneous_correlation", "skewness", "kurtosis")
 SHOWN_OF_LOG = 1500  # characters
 

@@ -129,3 +129,12 @@ def test_a_root_at_minus_infinity_is_no_steady_state(cli):
     Path("m.mod").write_text("var f; model; exp(f) = 1.01*exp(f(-1)); end; initval; f = -740; end;")
     with pytest.raises(mdlc.SolutionError):
         mdlc.load("m.mod").solve()
+
+
+def test_a_household_file_of_dynare_7_gets_the_block_that_it_lacks(cli):
+    text = """heterogeneity_dimension hh; var(heterogeneity=hh) c a; varexo(heterogeneity=hh) e; var r K; varexo z;
+    model(heterogeneity=hh); 1/c - 0.9*(1 + r(+1))/c(+1) = 0 ⟂ a >= 0; c + a = (1 + r)*a(-1) + e; end;
+    model; K = SUM(a); r = 0.01 + z; end;\n"""
+    told = run(cli, text + "heterogeneity_solve(truncation_horizon=300);", status=3)[1].err
+    block = told[told.index("discretization(") : told.rindex("end;") + len("end;")]
+    assert results(cli, f"{text}{block} steady;")["steady_state"][1] > 0

@@ -16,7 +16,7 @@ def run(cli, text, *options, status=0, **neighbours):
     """The saved variables, and what the run printed. Each neighbour is a .m file."""
     for name, code in neighbours.items():
         Path(f"{name}.m").write_text(code)
-    Path("m.mod").write_text(text)
+    Path("m.mod").write_text(text, "utf-8")
     outcome = cli("run", "m.mod", "--out", "out", "--nograph", *options)
     assert outcome.status == status, outcome.err
     saved = Path("out/m_results.mat")

@@ -143,7 +143,7 @@ def test_a_callers_variables_are_read_and_only_new_ones_go_back(cli):
     savemat("given.mat", {"h": 0.8, "untouched": 1.0, "stale": 2.0})
     before = Path("given.mat").read_bytes()
     run(cli, f"{PRICE}rho = h;\n{QUIET}g = 2*h;\nstale = elsewhere(1);", "--workspace", "given.mat")
-    left = loadmat("out/m_workspace.mat", simplify_cells=True)
+    left = loadmat("out/m_mdlc_variables.mat", simplify_cells=True)
     assert (left["g"], left["M_"]["params"][0], left["mdlc_unknown_"]) == (1.6, 0.8, "stale")
     assert not {"h", "untouched", "stale"} & left.keys()
     assert Path("given.mat").read_bytes() == before
