@@ -65,9 +65,15 @@ def solve_transition(
     for option in ("linear_approximation", "datafile"):
         if switch(final.options, option):
             raise ModelFileError(f"mdlc does not support '{option}', which would change the path", at)
-    if final.too_late:
-        warn("this comes after perfect_foresight_setup, so it does not change the path, as in Dynare", final.too_late)
+    if final.changed_after_setup:
+        warn(
+            "this comes after perfect_foresight_setup, so it does not change the path, as in Dynare",
+            final.changed_after_setup,
+        )
     laid_out = _as_set_up(method, final)
+    if laid_out.written and (periods or shock is not None or size is not None):
+        field = next(iter(laid_out.written))
+        raise UsageError(f"the file writes the path to oo_.{field}, so --periods, --shock and --size cannot change it")
     if shock is not None or size is not None:
         laid_out.paths.append(_innovation(laid_out, shock, size))
     periods = periods or (_periods(final, at) if command else method.default_periods)

@@ -42,11 +42,10 @@ def _values(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> di
     return {name: number(value, f"--set {name}") for name, value in (pair(text, "--set") for text in texts)}
 
 
-def _defines(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, object]:
-    from mdlc.syntax.macros.values import FLAG
-
+def _defines(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    """A name without a value has an empty text."""
     pairs = [pair(text, "-D", "1") for text in texts]
-    return {name: value if "=" in text else FLAG for text, (name, value) in zip(texts, pairs)}
+    return {name: value if "=" in text else "" for text, (name, value) in zip(texts, pairs)}
 
 
 def complete_model(_: click.Context, __: click.Parameter, typed: str) -> list[Any]:

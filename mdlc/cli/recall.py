@@ -23,7 +23,7 @@ class Request(NamedTuple):
     def describe(self) -> str:
         """As it would be typed."""
         parameters = [f"--set {name}={value:.12g}" for name, value in self.parameters.items()]
-        defines = ["-D " + shlex.quote(f"{name}={value}") for name, value in self.defines.items()]
+        defines = ["-D " + shlex.quote(f"{name}={value}" if value else name) for name, value in self.defines.items()]
         return " ".join([self.file, *parameters, *defines])
 
 

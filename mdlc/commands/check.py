@@ -9,7 +9,7 @@ from mdlc.commands.step import Outcome, Session, Step
 from mdlc.errors import SolutionError, listing, warn
 from mdlc.matlab.undefined import Undefined
 from mdlc.matlab.values import Struct, numeric
-from mdlc.model.options import number_option
+from mdlc.model.options import number_option, switch
 from mdlc.report import dynare_tables, plain
 from mdlc.report.table import Table
 from mdlc.script.values import Effects, ModelValues
@@ -71,6 +71,8 @@ def _kinds(session: Session) -> dict[str, list[str]]:
 
 def resol(session: Session, command: Command, values: ModelValues) -> Outcome:
     order = 1 if session.structure.linear else max(1, number_option(values.options, "order", 2, command.at))
+    if switch(values.options, "loglinear"):
+        return None, Effects(failure=Undefined("mdlc's resol does not follow loglinear", command.at))
     if order not in session.method.orders:
         return None, Effects(failure=Undefined(f"order {order} is not available", command.at))
     return None, solution_effects(session, session.solve(values, order).equilibrium)

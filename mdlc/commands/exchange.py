@@ -34,5 +34,7 @@ def variables_left(values: ModelValues) -> bytes:
     shared = {name: values.globals[name] for name in values.global_names if name in values.globals}
     own = {name: value for name, value in (values.workspace | shared).items() if value is not given.get(name)}
     own.pop(UNKNOWN, None)
-    lacking = [name for name, value in own.items() if isinstance(value, Undefined | Handle)]
+    # Code that mdlc could not run might have set any variable. The caller keeps all but those that a line names.
+    named = values.structure.helpers
+    lacking = [name for name, value in own.items() if isinstance(value, Undefined | Handle) and name in named]
     return mat_format.written({**own, **dynare_structs(values), _WITHOUT_VALUES: row_cell(lacking)})[0]

@@ -21,7 +21,7 @@ from mdlc.model.structure import Structure
 from mdlc.report.table import Table
 from mdlc.results.result import Result, as_plain, render
 from mdlc.script.follow import AnyCommand, Script
-from mdlc.script.values import AS_FUNCTION, IN_MATLAB, Effects, ModelValues
+from mdlc.script.values import Effects, ModelValues, is_function_call, is_in_matlab
 from mdlc.syntax import tree
 from mdlc.syntax.source import Position
 
@@ -71,7 +71,8 @@ def run_file(structure: Structure, pinned: Mapping[str, float], backend: str, se
     runner = _Runner(session, settings.show)
     script = Script(structure, pinned, runner, disk)
     try:
-        emit(script.run().notes[runner.notes_shown :])
+        at_end = script.run()
+        emit(at_end.notes[runner.notes_shown :])
         if session.failed_check:
             raise session.failed_check
     finally:  # whatever was computed is saved, even if a later command failed
@@ -114,7 +115,9 @@ class _Runner:
             step, effects = handler_of(command)(self.session, command, values)
         except ModelFileError as error:
             self.refuse(command, error)
-            return Effects(failure=Undefined(f"'{command.name}' was skipped: {error.reason}", command.at))
+            return Effects.of_skipping(
+                command.name, Undefined(f"'{command.name}' was skipped: {error.reason}", command.at)
+            )
         except SolutionError as error:
             if not values.asks_for_info:
                 raise
@@ -137,21 +140,19 @@ class _Runner:
         self._omit(step.omitted)
         if self._show:
             self._show(step.tables)
-        if AS_FUNCTION in command.options:  # its caller has the results
+        if is_function_call(command):  # its caller has the results
             return
         self._passes[command.at.offset] += 1
         if self._passes[command.at.offset] > _MOST_PASSES:
             note(f"of this command's results, the first {_MOST_PASSES - 1:,} and the last are kept", command.at)
-            self.steps.remove(
-                next(kept for kept in reversed(self.steps) if (kept.command, kept.line) == (step.command, step.line))
-            )
-        self.steps.append(replace(step, is_repeated=IN_MATLAB in command.options))
+            self.steps.remove(next(kept for kept in reversed(self.steps) if kept.repeated_at == command.at.offset))
+        self.steps.append(replace(step, repeated_at=command.at.offset if is_in_matlab(command) else None))
 
 
 def _save(session: Session, steps: Sequence[Step], values: ModelValues, graphs: bool) -> None:
     """A command in a loop has files for its last pass. The .mat file holds the last of each result."""
     session.write("tables.txt", render([table for step in steps for table in step.tables], _SAVED_WIDTH))
-    last_passes = {(step.command, step.line, 0 if step.is_repeated else k): step for k, step in enumerate(steps)}
+    last_passes = {(step.repeated_at, k if step.repeated_at is None else 0): step for k, step in enumerate(steps)}
     totals, seen = Counter(step.command for step in last_passes.values()), Counter[str]()
     for step in last_passes.values():
         seen[step.command] += 1

@@ -28,7 +28,7 @@ class Step:
     results: Mapping[str, Result] = field(default_factory=dict)
     figures: Mapping[str, Result] = field(default_factory=dict)
     omitted: Sequence[Diagnostic] = ()
-    is_repeated: bool = False  # whether it may be one of many passes of a loop
+    repeated_at: int | None = None  # where it stands in the file, if it may be one of many passes of a loop
 
 
 Outcome = tuple[Step | None, Effects]

@@ -69,7 +69,7 @@ function save_base_workspace(path)
 % Functions and objects stay behind: a line of the file that needs one is refused by name.
   variables = struct('mdlc_unknown_', {{}});
   for name = reshape(evalin('base', 'who'), 1, [])
-    value = evalin('base', name{1});
+    value = without_odd_fields(evalin('base', name{1}));
     if is_plain(value)
       variables.(name{1}) = value;
     else
@@ -78,6 +78,14 @@ function save_base_workspace(path)
   end
   variables = rmfield(variables, intersect(fieldnames(variables), {'M_', 'oo_', 'options_', 'ans'}));
   save('-v7', path, '-struct', 'variables');
+end
+
+function value = without_odd_fields(value)
+  if isstruct(value) && isscalar(value)
+    value = structfun(@without_odd_fields, value, 'UniformOutput', false);
+    names = fieldnames(value);
+    value = rmfield(value, names(~structfun(@is_plain, value)));
+  end
 end
 
 function answer = is_plain(value)
@@ -94,7 +102,10 @@ end
 function fill_base_workspace(variables)
 % What the file set to a value that mdlc could not compute is cleared, so that no old value stays in its place.
   for name = reshape(variables.mdlc_unknown_, 1, [])
-    evalin('base', ['clear ' name{1}]);
+    if evalin('base', ['exist(''' name{1} ''', ''var'')'])
+      warning('mdlc:cleared', 'mdlc could not compute the new value of %s, so it is cleared.', name{1});
+      evalin('base', ['clear ' name{1}]);
+    end
   end
   variables = rmfield(variables, 'mdlc_unknown_');
   for name = reshape(fieldnames(variables), 1, [])

@@ -28,7 +28,9 @@ class ExternalFunction:
 
     @cached_property
     def _interpreter(self) -> Interpreter:
-        return Interpreter(Workspace(), Disk(self._neighbours, quiet=True))
+        interpreter = Interpreter(Workspace(), Disk(self._neighbours, quiet=True))
+        interpreter.is_isolated = True
+        return interpreter
 
     def __call__(self, places: tuple[int, ...]) -> Callable[..., Any]:
         """The function, or its derivative in the arguments at these places, on numbers or arrays."""
@@ -58,7 +60,7 @@ class ExternalFunction:
         except RaisedByFile:
             return np.full([self._declared.arity] * output, np.nan)
         if isinstance(found, Undefined):
-            raise found.error(f"The external function '{name}' needs it.")
+            raise found.error(f"The external function '{name}' needs it. It sees only its arguments.")
         return found
 
     def _difference(self, places: tuple[int, ...], point: list[float]) -> float:

@@ -40,6 +40,7 @@ from mdlc.syntax.matlab import nodes
 from mdlc.syntax.matlab.nodes import Body
 from mdlc.syntax.source import Position
 
+_PACKAGES = ("containers", "matlab", "java")
 _CALLS_SHOWN = 8
 _WORTH_REMEMBERING = 100  # steps
 # What NumPy and SciPy raise on arguments that the library's functions do not take.
@@ -73,6 +74,7 @@ class Interpreter(Expressions):
         self.shared = {} if shared is None else shared  # global and persistent variables
         self.memory = {} if memory is None else memory
         self.passed_over: list[Undefined] = []
+        self.is_isolated = False  # whether the model file's global variables are out of its sight
         self.steps = 0
         self.side_effects = 0  # how often code has reached past its arguments and its own workspace
         self.at: Position | None = None  # of the statement that is running
@@ -112,13 +114,24 @@ class Interpreter(Expressions):
         try:
             return compute()
         except Unavailable as failure:
-            return [self._noted(failure.cause) if isinstance(failure.cause, str) else failure.cause]
+            cause = self._noted(failure.cause) if isinstance(failure.cause, str) else failure.cause
         except MatlabError as error:
             if self._open_trys or isinstance(error, RaisedByFile):
                 raise
-            return [self._noted(str(error), is_mistake=True)]
+            cause = self._noted(str(error), is_mistake=True)
         except _MISFITS:
-            return [self._noted("the sizes or kinds of its values do not fit")]
+            cause = self._noted("the sizes or kinds of its values do not fit")
+        self.workspace.interruption = cause
+        return [cause]
+
+    def _completed(self, node: nodes.Node, compute: Callable[[], list[Value]]) -> list[Value]:
+        """If the expression is cut short, its calls may have run in part, as a search that stops at its first trial."""
+        workspace = self.workspace
+        workspace.interruption = None
+        found = self.attempt(compute)
+        if cause := workspace.interruption:
+            Skipper(self, cause, trusts_eval=True).skip_calls(node)
+        return found
 
     def _noted(self, reason: str, is_mistake: bool = False) -> Undefined:
         cause = self.cause(reason)
@@ -136,7 +149,9 @@ class Interpreter(Expressions):
             return value
         self.side_effects += 1
         if name not in DYNARE_GLOBALS:
-            return self.shared.get(workspace.shared[name], EMPTY)
+            is_hidden = self.is_isolated and workspace.shared[name] == name
+            unset = self.cause(f"an external function cannot read the global '{name}'") if is_hidden else EMPTY
+            return self.shared.get(workspace.shared[name], unset)
         return self.host.read(name) if self.host else self.cause(f"an external function cannot read {name}")
 
     def store(self, name: str, value: Value, workspace: Workspace | None = None) -> None:
@@ -213,7 +228,7 @@ class Interpreter(Expressions):
                 raise MatlabError(f"{len(statement.targets)} values are needed, and this gives {len(found)}")
             return found
 
-        return self.attempt(compute)
+        return self._completed(statement.value, compute)
 
     def _remembered(self, statement: nodes.Assign) -> list[Value]:
         """A calibration runs the file again and again. A costly statement is repeated only if its inputs change."""
@@ -235,7 +250,7 @@ class Interpreter(Expressions):
         if isinstance(node, nodes.Reference) and not node.accesses and not is_variable and not self.knows(node.name):
             Skipper(self, self._noted(f"'{node.name}' may set values, and mdlc cannot find it")).forget_everything()
             return
-        for value in self.attempt(lambda: self.values(node, 0)):
+        for value in self._completed(node, lambda: self.values(node, 0)):
             is_bare = is_variable and isinstance(node, nodes.Reference) and not node.accesses
             if not is_bare:
                 self.workspace.variables["ans"] = value
@@ -435,7 +450,7 @@ class Interpreter(Expressions):
     def _unknown(self, name: str, args: Sequence[Value]) -> Exception:
         if isinstance(cause := self.workspace.variables.get(UNKNOWN), Undefined):
             return Unavailable(cause)
-        if args:
+        if args or name in _PACKAGES:
             return Unavailable(f"'{name}' is outside the MATLAB that mdlc runs")
         near = nearest(name, self.workspace.variables)
         return MatlabError(f"unknown name '{name}'" + (f". Did you mean '{near}'?" if near else ""))

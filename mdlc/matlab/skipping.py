@@ -1,12 +1,13 @@
 """What code might have changed, when it is not known whether it ran. All of that becomes undefined."""
 
+import re
 from collections.abc import Callable, Sequence
 from itertools import takewhile
 from typing import Protocol
 
 from mdlc.matlab.disk import Disk
 from mdlc.matlab.undefined import UNKNOWN, Undefined
-from mdlc.matlab.values import Value
+from mdlc.matlab.values import Handle, Value
 from mdlc.matlab.workspace import DYNARE_GLOBALS, Host, Workspace
 from mdlc.syntax import tree
 from mdlc.syntax.matlab import nodes
@@ -63,6 +64,19 @@ class Skipper:
                 for name in part.words if isinstance(part, nodes.Unreadable) else [part.name]:
                     self._called(name, None)
         return _jumps(code)
+
+    def skip_calls(self, expression: nodes.Node) -> None:
+        """Of the file's own functions and of set_param_value: by name, in a text, or behind a variable's handle."""
+        for part in nodes.parts(expression):
+            if isinstance(part, nodes.Reference | nodes.HandleOf):
+                held = self.machine.workspace.variables.get(part.name)
+                names = re.findall(r"\w+", held.text) if isinstance(held, Handle) else [part.name]
+            else:
+                names = [part.value] if isinstance(part, nodes.Constant) and isinstance(part.value, str) else []
+            for name in filter(str.isidentifier, names):
+                file = self.machine.disk.code(name)
+                if name in _SET_PARAMETERS or name in self.machine.workspace.functions or (file and file.main):
+                    self._called(name, _first_text(part) if isinstance(part, nodes.Reference) else None)
 
     def forget_workspace(self, workspace: Workspace | None = None) -> None:
         workspace = workspace or self.machine.workspace

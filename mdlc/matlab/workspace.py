@@ -24,6 +24,7 @@ class Workspace:
     owned: set[str] = field(default_factory=set)  # arrays that no other name holds, which may change in place
     room: dict[str, Array] = field(default_factory=dict)  # for a vector that grows: the longer one that it is part of
     cleared: dict[str, Value] = field(default_factory=dict)  # so that a `clear all` costs a model none of its values
+    interruption: Undefined | None = None  # what last cut one of its expressions short
     name: str = ""
     inputs: int = 0
     outputs: int = 0

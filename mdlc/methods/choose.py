@@ -1,4 +1,4 @@
-"""Choosing the method for a model. Nothing else asks which kind of model it has."""
+"""Choosing the method for a model. What comes after it knows a model by its method."""
 
 from typing import Any
 

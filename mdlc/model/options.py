@@ -32,6 +32,9 @@ _OWN = {
     "steady": ("nocheck",),
     "check": ("qz_criterium",),
     "periods": ("periods",),
+    "resid": (),
+    "model_diagnostics": (),
+    "model_info": ("static", "incidence", "block_static", "block_dynamic", "'static'", "'incidence'"),
     "stoch_simul": (
         "order irf irf_shocks periods drop ar hp_filter loglinear pruning conditional_variance_decomposition "
         "qz_criterium nograph graph nocorr nodecomposition nofunctions nomoments relative_irf one_sided_hp_filter "

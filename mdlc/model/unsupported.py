@@ -8,7 +8,18 @@ REWRITING_HINT = "It changes the model's equations. Write out the equations that
 
 _CHANGE_VALUES = "estimation osr method_of_moments"
 _CHANGE_PATHS = "smoother2histval shocks(surprise) shock_paths perfect_foresight_controlled_paths occbin_constraints"
+_ADD_OUTPUT = frozenset(
+    "identification forecast conditional_forecast plot_conditional_forecast plot_shock_decomposition "
+    "realtime_shock_decomposition initial_condition_decomposition squeeze_shock_decomposition model_comparison "
+    "evaluate_planner_objective planner_objective occbin_graph occbin_write_regimes bvar_density bvar_forecast "
+    "bvar_irf rplot dynasave dynatype irf_calibration moment_calibration optim_weights osr_params init2shocks".split()
+)
 EFFECTS = dict.fromkeys([*REWRITING, *_CHANGE_VALUES.split()], "all") | dict.fromkeys(_CHANGE_PATHS.split(), "path")
+
+
+def voids_results(name: str) -> bool:
+    """Whether the results so far are stale once this command has been skipped."""
+    return name not in _ADD_OUTPUT
 
 
 def obstacle(command: Unsupported) -> Undefined:

@@ -53,6 +53,11 @@ def _levels(block: tree.Block, values: ModelValues, evaluator: Evaluator) -> Non
     structure = values.structure
     if block.kind == "endval":
         values.initial = dict(values.levels)
+        if structure.has_matlab:
+            from mdlc.script.model_struct import known_column
+
+            values.workspace["ys0_"] = known_column(values.levels, structure.variables + values.added_rows, 0.0)
+            values.workspace["ex0_"] = known_column(values.levels, structure.shocks, 0.0)
     for line in _lines(block):
         values.levels[line.target] = evaluator.number(line.value)
     values.results.pop("steady_state", None)

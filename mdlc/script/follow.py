@@ -18,7 +18,7 @@ from mdlc.script import blocks
 from mdlc.script.closed_form import closed_parameters
 from mdlc.script.values import AT_END_OF_PATH, Effects, ModelValues, Reading, Route, Visit
 from mdlc.syntax import tree
-from mdlc.syntax.keywords import DATA_COMMANDS, VALUE_BLOCKS
+from mdlc.syntax.keywords import DATA_COMMANDS, ESTIMATION_BLOCKS, VALUE_BLOCKS
 from mdlc.syntax.source import Position
 
 if TYPE_CHECKING:
@@ -51,6 +51,8 @@ class Script:
     """One run through a file. Its `values` change as it goes.
 
     `pinned` values replace those of the file wherever it assigns them. So do those of a calibration's `trial`.
+    Each command's outcome is recorded in a `Route`, so that `replay.py` can go the same way with other parameters.
+    `like` is the route of such an earlier run.
     """
 
     def __init__(
@@ -64,12 +66,12 @@ class Script:
     ) -> None:
         self.structure, self.commands = structure, commands
         self.fixed = {**(trial or {}), **pinned}
-        route = (like or Route([], 0, {}))._replace(visits=[], passed=0, change=None)
+        route = Route.restarted(like)
         self.values = ModelValues(structure, pinned, disk or Disk(structure.neighbours), route)
         self.values.workspace |= self.values.disk.given | self.fixed
         self.evaluator = self.values.evaluator(lambda: self.host.interpreter)
         self._is_solved = False  # whether the levels are a steady state's
-        self._responses: set[str] = set()  # the variables that commands have left in the workspace
+        self._left_by_commands: set[str] = set()  # the variables that commands have left in the workspace
         # A parameter that is solved for needs no value in the file.
         for name in [*(structure.portfolio.parameters if structure.portfolio else ()), *self.fixed]:
             if name in structure.parameters:
@@ -96,7 +98,7 @@ class Script:
                     for statement in self.structure.script:
                         self.execute(statement)
                 if self.values.set_up is None:
-                    self._at_end_of_path()
+                    self._insert_steady_at_path_end()
         except Stop as stop:
             return stop.values
         return self.snapshot()
@@ -144,25 +146,27 @@ class Script:
         self.values.parameters[name] = self.values.workspace[name] = self.fixed.get(name, value)
 
     def _note_guesses_read(self, statement: tree.Statement) -> None:
+        """A line that reads a variable before `steady` gets its guess. `lint.py` warns if there is not even that."""
         values = self.values
-        if isinstance(statement, tree.Block) and statement.kind in ("initval", "endval"):
-            self._is_solved = False
-        elif not self._is_solved and (values.levels or isinstance(statement, tree.Block)):  # the rest has a warning
+        if not self._is_solved and (values.levels or isinstance(statement, tree.Block)):
             for node in self.structure.variables_read.get(id(statement), ()):
                 if isinstance(value := values.levels.get(node.name, 0.0), float):
                     values.guesses_read.append(Reading(node.name, value, node.at))
 
     def _block(self, block: tree.Block) -> None:
+        if block.kind in ("initval", "endval"):
+            self._is_solved = False
         if block.kind == "endval" and self.values.initial is None:
-            self._at_end_of_path()
-        self._note_if_late(block.at)
+            self._insert_steady_at_path_end()
+        if block.kind not in ESTIMATION_BLOCKS:
+            self._note_if_late(block.at)
         blocks.follow_block(block, self.values, self.evaluator)
 
     def _note_if_late(self, at: Position) -> None:
-        if self.values.set_up and not self.values.too_late:
-            self.values.too_late = at
+        if self.values.set_up and not self.values.changed_after_setup:
+            self.values.changed_after_setup = at
 
-    def _at_end_of_path(self) -> None:
+    def _insert_steady_at_path_end(self) -> None:
         if self.values.route.has_steady_ends:
             at = self.structure.equations[0].at
             command = tree.Command("steady", {AT_END_OF_PATH: tree.Option(AT_END_OF_PATH, None, at)}, (), at)
@@ -174,7 +178,7 @@ class Script:
                 self._prepare(command)
             except ModelFileError as error:
                 self.commands.refuse(command, error)
-                self._apply(Effects(failure=Undefined(f"'{command.name}' was skipped", command.at)))
+                self._apply(Effects.of_skipping(command.name, Undefined(f"'{command.name}' was skipped", command.at)))
                 return
         if command.name not in DATA_COMMANDS:
             self._apply(effects := self.visit(command))
@@ -195,8 +199,8 @@ class Script:
         if command.name == "steady":
             self._note_if_late(command.at)
         if command.name in SETTING_UP:
-            self._at_end_of_path()
-            values.set_up = values.too_late = None
+            self._insert_steady_at_path_end()
+            values.set_up = values.changed_after_setup = None  # or the snapshot would hold the earlier ones
             values.written = {}
             values.set_up = self.snapshot(command)
 
@@ -207,8 +211,8 @@ class Script:
         if isinstance(command, tree.Command):
             self.values.options |= dict.fromkeys(command.options, cause)
         if command.name in ("steady", *SETTING_UP, *DATA_COMMANDS):
-            self.values.obstacles.setdefault("all" if command.name.startswith("load") else "path", cause)
-        self._apply(Effects(failure=cause))
+            self.values.obstacles.setdefault("all" if command.name == "load_params_and_steady_state" else "path", cause)
+        self._apply(Effects.of_skipping(command.name, cause))
 
     def visit(self, command: AnyCommand, change: Callable[[ModelValues], None] | None = None) -> Effects:
         """Have a command carried out, on the values as `change` leaves them. It is recorded if it may be replayed."""
@@ -229,29 +233,44 @@ class Script:
         return outcome
 
     def _apply(self, effects: Effects) -> None:
-        values = self.values
+        """Take in what a command has left behind."""
         if effects.derived:
             self._adopt(effects.derived)
+        self._take_results(effects)
+        self._take_levels(effects)
+        self._take_parameters(effects)
+        self.values.obstacles = {**effects.obstacles, **self.values.obstacles}
+        self.keep_in_workspace(effects)
+
+    def _take_results(self, effects: Effects) -> None:
+        """After a failure, no earlier result may pass for this command's."""
+        values = self.values
         if effects.failure:
-            values.workspace |= dict.fromkeys(self._responses, effects.failure)
+            values.workspace |= dict.fromkeys(self._left_by_commands, effects.failure)
         values.results = effects.joined(values.results)
+
+    def _take_levels(self, effects: Effects) -> None:
+        values = self.values
         if effects.levels:
             values.levels |= effects.levels
             values.results.pop("steady_state", None)
             values.found, self._is_solved = effects.found, True
             if values.initial is None:
                 values.found_first = effects.found
-        chosen = {**effects.solved, **effects.parameters}
+
+    def _take_parameters(self, effects: Effects) -> None:
+        values, chosen = self.values, {**effects.solved, **effects.parameters}
         values.parameters |= {name: value for name, value in chosen.items() if name not in self.fixed}
-        values.obstacles = {**effects.obstacles, **values.obstacles}
-        self.keep_in_workspace(effects)
+        if effects.moments:
+            values.moments.append(effects.moments)
+            values.model_fields.pop("Sigma_e", None)
 
     def keep_in_workspace(self, effects: Effects) -> None:
         values = self.values
         values.model_fields |= effects.model
         values.auxiliaries = effects.auxiliaries or values.auxiliaries
         values.workspace |= {name: value for name, value in effects.workspace.items() if name not in self.fixed}
-        self._responses |= effects.workspace.keys() - {"info", "var_list_"}
+        self._left_by_commands |= effects.workspace.keys() - {"info", "var_list_"}
 
     def _adopt(self, derived: ModelValues) -> None:
         """What the lines above derived from a parameter's starting value follows the calibrated one."""

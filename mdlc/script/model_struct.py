@@ -17,6 +17,7 @@ from mdlc.syntax.source import Position
 from mdlc.syntax.tree import Number
 
 _ASYMMETRY = 1e-12  # relative
+_USE_BLOCKS = "Use a shocks, endval or histval block, which may stand in a loop, or write to oo_.exo_simul."
 _OF_PATHS = ("det_shocks", "endo_histval", "exo_histval", "exo_det_histval", "learnt_shocks", "learnt_endval")
 
 
@@ -107,7 +108,9 @@ def write_model(
             values.obstacles.pop("shocks", None)
             absorbed(values, "shocks", cause, lambda: _write_covariance(values, new["Sigma_e"], cause))
         elif name in _OF_PATHS:
-            values.obstacles.setdefault("path", cause(f"mdlc does not follow a write to M_.{name}"))
+            values.obstacles.setdefault(
+                "path", cause(f"mdlc does not follow a write to M_.{name}")._replace(hint=_USE_BLOCKS)
+            )
         elif name in ("param_names", "exo_names", "endo_names"):
             absorbed(values, "all", cause, lambda: _require_same_names(values.structure, name, new))  # noqa: B023
         if name not in ("params", "det_shocks"):

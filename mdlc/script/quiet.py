@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from mdlc.errors import ModelFileError, emit
+from mdlc.errors import ModelFileError, emit, note
 from mdlc.matlab.undefined import Undefined
 from mdlc.model import unsupported
 from mdlc.model.structure import Structure
@@ -40,9 +40,11 @@ class _Quiet:
         unknown = Undefined(f"only 'mdlc run' has the results of this '{command.name}'", command.at)
         if isinstance(command, Unsupported):
             obstacle, aspect = unsupported.obstacle(command), unsupported.EFFECTS.get(command.name)
-            return Effects(obstacles={aspect: obstacle} if aspect else {}, failure=obstacle)
+            return Effects.of_skipping(command.name, obstacle)._replace(obstacles={aspect: obstacle} if aspect else {})
         if command.name in structure.stop_at and AS_FUNCTION not in command.options:
             raise Stop(values)
+        if AS_FUNCTION in command.options and structure.stop is None:
+            note("a call of this function is no command, so the model is read to the end of the file", command.at)
         if command.name == "steady":
             return self._steady(values) if self._steady else Effects(results={"steady_state": unknown})
         if command.name in SETTING_UP and structure.has_matlab:

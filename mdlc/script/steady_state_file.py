@@ -14,6 +14,7 @@ from mdlc.matlab.disk import Program
 from mdlc.matlab.skipping import Skipper
 from mdlc.matlab.undefined import RaisedByFile, Unavailable, Undefined
 from mdlc.matlab.values import Value, is_true, numeric, padded, texts
+from mdlc.model.structure import Structure
 from mdlc.script.host import DynareHost
 from mdlc.script.model_struct import as_parameter, column
 from mdlc.script.values import ModelValues, Numbers, as_vector
@@ -57,10 +58,11 @@ def _attempt(given: ModelValues, levels: Numbers, program: Program, is_old: bool
     host = DynareHost(values, values.pinned)
     interpreter = host.interpreter
     interpreter.at, interpreter.unlisted_calls = main.at, 1
+    values.model_fields |= dict.fromkeys(("orig_endo_nbr", "endo_nbr"), float(len(_declared(structure))))
     if has_padded_names:
         values.model_fields |= {field: padded(texts(host.read("M_")[field])) for field in _NAMES}
         host.refresh()
-    start, shocks = (column(as_vector(levels, names, 0.0)) for names in (structure.variables, structure.exogenous))
+    start, shocks = (column(as_vector(levels, names, 0.0)) for names in (_declared(structure), structure.exogenous))
     args = [start, shocks, host.read("M_"), host.read("options_")][: len(main.inputs)]
     try:
         outputs = interpreter.attempt(
@@ -82,6 +84,13 @@ def _attempt(given: ModelValues, levels: Numbers, program: Program, is_old: bool
     return Answer({**given.parameters, **values.parameters, **found})
 
 
+def _declared(structure: Structure) -> tuple[str, ...]:
+    """The variables without the logs that `var(log)` adds after them."""
+    symbols = structure.symbols
+    logs = {f"LOG_{name}": symbols[name].at for name in structure.variables}
+    return tuple(name for name in structure.variables if logs.get(name) != symbols[name].at)
+
+
 def _refusal(check: Value, is_given: bool, main: nodes.Function) -> list[Value]:
     if is_given and not isinstance(check, Undefined) and is_true(np.any(numeric(check), keepdims=True)):
         return [Undefined(f"it reports a failure in '{main.outputs[-1]}'", main.at, numeric=True)]
@@ -90,11 +99,14 @@ def _refusal(check: Value, is_given: bool, main: nodes.Function) -> list[Value]:
 
 def _take(outputs: list[Value], is_old: bool, host: DynareHost) -> list[Value]:
     """Put the outputs among the host's values."""
-    names, cause = host.values.structure.variables, host.interpreter.cause
+    names, cause = _declared(host.values.structure), host.interpreter.cause
     levels = numeric(outputs[0]).ravel(order="F")
     if len(levels) < len(names):
         raise Unavailable(f"it gives {len(levels)} values for {len(names)} variables")
     host.values.levels |= {name: as_parameter(level, name, cause) for name, level in zip(names, levels)}
+    for name in host.values.structure.variables[len(names) :]:
+        level = levels[names.index(name.removeprefix("LOG_"))]
+        host.values.levels[name] = as_parameter(np.emath.log(level), name, cause)
     if not is_old:
         host.write("M_", host.read("M_").setting("params", outputs[min(1, len(outputs) - 1)]))
     return [cause for cause in host.values.parameters.values() if isinstance(cause, Undefined) and not cause.numeric]

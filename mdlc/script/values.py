@@ -15,6 +15,7 @@ from mdlc.matlab.evaluator import CONSTANTS, Evaluator, Matlab
 from mdlc.matlab.undefined import UNKNOWN, Undefined
 from mdlc.model.options import switch
 from mdlc.model.structure import Structure
+from mdlc.model.unsupported import voids_results
 from mdlc.script.shocks import KnownShock, Moment, covariance_matrix
 from mdlc.syntax.source import Position
 from mdlc.syntax.tree import Call, Command, Name
@@ -32,6 +33,15 @@ Fields = Mapping[str, "Value | Lazy"]
 AT_END_OF_PATH = "at the end of a path"  # a `steady` that the file does not have
 IN_MATLAB = "in MATLAB"  # it stands inside control flow or a function, which may look at `info`
 AS_FUNCTION = "as a function"  # it works on the structures that it is passed
+
+
+def is_in_matlab(command: Command) -> bool:
+    return IN_MATLAB in command.options
+
+
+def is_function_call(command: Command) -> bool:
+    return AS_FUNCTION in command.options
+
 
 # The fields of oo_ that commands fill.
 COMPUTED = frozenset(
@@ -71,6 +81,7 @@ class Effects(NamedTuple):
     levels: Mapping[str, float] = {}
     parameters: Numbers = {}  # those that a closed form or a homotopy sets
     solved: Numbers = {}  # all parameters, if a calibration or a portfolio chose some
+    moments: tuple[Moment, ...] = ()  # the sizes of shocks that an estimation chose
     derived: "ModelValues | None" = None  # what the lines above give at the calibrated values
     found: object = None  # the solver's own steady state, for a later search to start from
     results: Fields = {}  # of oo_
@@ -81,10 +92,17 @@ class Effects(NamedTuple):
     code: int = 0  # Dynare's info(1)
     failure: Undefined | None = None  # why it gave no results, which voids the earlier ones
 
+    @staticmethod
+    def of_skipping(name: str, cause: Undefined) -> "Effects":
+        """A command that only adds output leaves the earlier results, but whatever else oo_ lacks is unknown."""
+        if name == "steady":
+            return Effects(failure=cause, results={"steady_state": cause})
+        return Effects(failure=cause) if voids_results(name) else Effects(results={UNKNOWN: cause})
+
     def joined(self, earlier: Fields) -> dict[str, "Value | Lazy"]:
         """The fields of oo_ afterwards. As in Dynare, the responses of one `stoch_simul` join those of the last."""
         if self.failure:
-            return {**earlier, **dict.fromkeys([*COMPUTED & earlier.keys(), UNKNOWN], self.failure)}
+            return {**earlier, **dict.fromkeys([*COMPUTED & earlier.keys(), UNKNOWN], self.failure), **self.results}
         joined = {**earlier, **self.results}
         if "irfs" in earlier and "irfs" in self.results:
             from mdlc.matlab.values import Struct
@@ -112,6 +130,11 @@ class Route(NamedTuple):
     looks_ahead: bool = False  # whether the shocks are those that the next solving command will have
     change: Callable[["ModelValues"], None] | None = None  # what a function's arguments make of the values there
 
+    @staticmethod
+    def restarted(like: "Route | None") -> "Route":
+        """With no visits yet. It keeps the other's memory of costly statements, and its two switches."""
+        return Route([], 0, like.memory, like.has_steady_ends, like.looks_ahead) if like else Route([], 0, {})
+
 
 @dataclass(eq=False)
 class ModelValues:
@@ -138,7 +161,7 @@ class ModelValues:
     series: dict[str, Array] = field(default_factory=dict)
     written: dict[str, "Value"] = field(default_factory=dict)
     set_up: "ModelValues | None" = None  # the values at perfect_foresight_setup
-    too_late: Position | None = None  # a line after that which would have changed the path
+    changed_after_setup: Position | None = None  # a line after that which would have changed the path
     # MATLAB's variables, and the fields of Dynare's structures that do not follow from the values above.
     workspace: dict[str, "Value"] = field(default_factory=dict)
     globals: dict[str, "Value"] = field(default_factory=dict)

@@ -26,6 +26,7 @@ BLOCKS: dict[str, tuple[str, tuple[str, ...]]] = {
 # Dynare does not reserve these, so its users' files may have parameters and helpers of these names.
 UNRESERVED = frozenset({"calibration", "portfolio", "welfare", "discretization", "bellman"})
 
+ESTIMATION_BLOCKS = ()
 VALUE_BLOCKS = ("initval", "endval", "histval", "shocks", "mshocks", "homotopy_setup")
 
 # Commands that change the model, and commands that only read or write values.

@@ -145,3 +145,12 @@ def test_a_vector_that_grows_is_not_copied_at_each_step(tmp_path):
     """Copies would pass the limit on the size of all matrices."""
     lines = "v = [0; 1];\nfor k = 3:70000\n  v(k, 1) = k - 1;\nend\nw = v;\nv(end + 1) = 1;\nw(end + 1) = 2;\n"
     assert solved(tmp_path, f"{lines}h = sum(v);\np = h;") == pytest.approx(69999 * 35000 + 1)
+
+
+@pytest.mark.parametrize(
+    "line", ["h = fminbnd(@trial, 0, 9);", "f = @(r) trial(r);\nh = elsewhere(f, 1);", "h = fzero('trial', 1);"]
+)
+def test_a_search_that_is_cut_short_leaves_no_trial_value(tmp_path, line):
+    trial = "function d = trial(r)\nset_param_value('p', r);\nd = elsewhere(r);\n"
+    with pytest.raises(mdlc.ModelFileError, match="'elsewhere'"):
+        solved(tmp_path, line, trial=trial)

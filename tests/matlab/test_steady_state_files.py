@@ -111,3 +111,15 @@ def test_an_edit_of_an_external_function_is_not_hidden_by_the_cache(cli):
     for factor in (3, 5):
         Path("f.m").write_text(f"function y = f(a)\ny = {factor}*a;")
         assert mdlc.load("m.mod").solve().steady_state["x"] == pytest.approx(2 * factor)
+
+
+def test_an_external_function_does_not_take_a_global_for_empty(cli):
+    text = "var x; external_function(name=f); model; x = f(2); end;\nglobal g\ng = 3;\nsteady;"
+    function = "function y = f(a)\nglobal g\nif isempty(g), y = a; else, y = g; end"
+    assert "the global 'g'" in run(cli, text, status=3, f=function)[1].err
+
+
+def test_the_file_need_not_know_of_var_log(cli):
+    text = "var(log) k; model; k = 2*k(-1)^0.5; end; steady;"
+    loop = f"{NEW}k = 4;\nfor n = 1:M_.orig_endo_nbr\nys(n) = eval(M_.endo_names{{n}});\nend"
+    assert "cannot run" not in run(cli, text, m_steadystate=loop)[1].err

@@ -151,3 +151,33 @@ def test_a_callers_variables_are_read_and_only_new_ones_go_back(cli):
 
 def test_the_folder_of_dynare_m(cli):
     assert "function dynare(" in Path(cli("matlab").out.strip(), "dynare.m").read_text()
+
+
+def test_a_skipped_command_that_only_adds_output_leaves_the_results(cli):
+    saved = run(cli, f"{PRICE}{QUIET}bvar_density(1);\noo_.mine = oo_.irfs.x_e(2);", status=3)[0]
+    assert saved["oo_"]["mine"] == pytest.approx(0.05)
+
+
+def test_two_commands_on_one_line_of_a_loop_keep_their_files(cli):
+    run(cli, f"{PRICE}for k = 1:2\nstoch_simul(irf=4); stoch_simul(irf=7);\nend")
+    assert len(list(Path("out").glob("*irfs.csv"))) == 2
+
+
+def test_an_unknown_option_of_any_command_is_named(cli):
+    assert "'bogus'" in run(cli, f"{PRICE}resid(bogus=3);", status=3)[1].err
+
+
+def test_an_option_cannot_silently_miss_a_path_that_the_file_writes(cli):
+    run(cli, f"{PRICE}{SET_UP}oo_.exo_simul(3, 1) = 1;\n{SOLVE}")
+    assert cli("transition", "m.mod", "--shock", "e").status == 2
+
+
+def test_a_skipped_steady_leaves_no_guess_in_its_place(cli):
+    saved = run(cli, f"{PRICE}rho = elsewhere(1);\nsteady;\noo_.mine = oo_.steady_state;", status=3)[0]
+    assert "mine" not in saved["oo_"]
+
+
+def test_a_script_that_is_not_found_costs_the_caller_no_variable(cli):
+    savemat("given.mat", {"kept": 1.0})
+    run(cli, f"{PRICE}{QUIET}draw_everything", "--workspace", "given.mat")
+    assert not loadmat("out/m_mdlc_variables.mat")["mdlc_unknown_"].size

@@ -21,6 +21,7 @@ from mdlc.numerics.threads import cores, in_parallel, one_blas_thread
 from mdlc.symbolic.expressions import Slot
 
 Paths = Mapping[str, Array]  # deviations from the steady state, by aggregate and period
+_WORTH_ALL_CORES = np.inf  # operations
 
 
 class Impact(NamedTuple):
@@ -71,29 +72,37 @@ class LinearHouseholds:
         3. F[0, s] = dY[s], and F[t, s] = E[t - 1] @ dD[s]: the fake-news matrix.                  (T, T)
         4. J[t, s] = F[t, s] + J[t - 1, s - 1].                                                    (T, T)
 
-        If households face a lag of the aggregate, s starts at -lag, and those columns are dropped at the end.
+        `sums` are the places of the block's sums that are wanted, the paper's outputs. If households face a lag of the
+        aggregate, s starts at -lag: dY, dD and F have T + lag of those, and the first columns of J are dropped.
         """
-        missing = [name for name in aggregates if any((total, name, horizon) not in self._jacobians for total in sums)]
+        missing = [name for name in aggregates if any((k, name, horizon) not in self._jacobians for k in sums)]
         if missing and sums:
             expectations = self._expectation_vectors(sums, horizon)  # step 2 comes first: all aggregates share it
 
             def fill(start: int, stop: int) -> None:
                 for name in missing[start:stop]:
-                    news = self._news(name, sums, horizon)  # step 1
-                    for k, total in enumerate(sums):
-                        fake_news = _fake_news_matrix(news.totals[:, k], news.pushes, expectations[k])  # step 3
-                        jacobian = _accumulated(fake_news)  # step 4
-                        self._jacobians[total, name, horizon] = jacobian[:, self._lag(name) :]
+                    found = self._jacobians_in(name, sums, expectations, horizon)
+                    self._jacobians |= {(k, name, horizon): jacobian for k, jacobian in zip(sums, found)}
 
             with one_blas_thread() if len(missing) >= cores() else nullcontext():
-                in_parallel(fill, len(missing), np.inf)
-        return {(total, name): self._jacobians[total, name, horizon] for total in sums for name in aggregates}
+                in_parallel(fill, len(missing), operations=_WORTH_ALL_CORES)
+        return {(k, name): self._jacobians[k, name, horizon] for k in sums for name in aggregates}
 
-    def _news(self, name: str, sums: Sequence[int], horizon: int) -> _Effects:
-        """Step 1: one backward pass from a unit change at date T - 1. Date T - 1 - s has dY[s] and dD[s]."""
+    def _jacobians_in(self, name: str, sums: Sequence[int], expectations: Array, horizon: int) -> list[Array]:
+        """Steps 1, 3 and 4, for one aggregate."""
+        d_outputs, d_distribution = self._news(name, sums, horizon)
+        fake_news = [_fake_news_matrix(own, d_distribution, vectors) for own, vectors in zip(d_outputs.T, expectations)]
+        return [_accumulated(matrix)[:, self._lag(name) :] for matrix in fake_news]
+
+    def _news(self, name: str, sums: Sequence[int], horizon: int) -> tuple[Array, Array]:
+        """Step 1: dY and dD, from one backward pass from a unit change at date T - 1.
+
+        They stay by date, which is s backwards, since a reversed view of dD would cost a copy in step 3.
+        """
         change = np.zeros(horizon)
         change[-1] = 1.0
-        return self._backward(self._by_slot({name: change}, horizon + self._lag(name)), sums)
+        effects = self._backward(self._by_slot({name: change}, horizon + self._lag(name)), sums)
+        return effects.totals, effects.pushes
 
     def _expectation_vectors(self, sums: Sequence[int], horizon: int) -> Array:
         """Step 2: E[0] = P @ y and E[t] = P @ L @ E[t - 1], by sum, t and grid point.
@@ -143,7 +152,19 @@ class LinearHouseholds:
         return in_tables, in_inputs
 
     def _backward(self, path: Array, sums: Sequence[int]) -> _Effects:
-        """The linearised backward steps along a path, which is by date and input, from its end to date 0."""
+        """The linearised backward steps along a path, which is by date and input, from its end to date 0.
+
+        A term is an expression whose expectation the households' equations hold, such as (1 + r(+1))/c(+1); its table
+        is that expectation on the grid. With dV[t] the change in the tables, dx[t] that in the inputs, and P the
+        transition of the shock, each date does
+
+            (terms, assets) = through @ dV[t] + direct @ dx[t]      at each of N points; see `Linear`
+            dV[t - 1]       = P @ terms                             (terms, N)
+            dD[t]           = the mass that the change in assets moves between neighbouring grid points, (N,)
+            dY[t]           = in_tables @ dV[t] + in_inputs @ dx[t]
+
+        The kernel fills `tables`, `pushes` (dD) and `totals` (dY) in place; `results` is its scratch space.
+        """
         carried = self._carried
         in_tables, in_inputs = self._onto_sums
         results = np.zeros((len(carried.direct), self.space.size))
@@ -225,9 +246,9 @@ class LinearHouseholds:
         return Surprise(np.asarray(in_policies), np.asarray(in_integrands))
 
 
-def _fake_news_matrix(totals: Array, pushes: Array, expectations: Array) -> Array:
+def _fake_news_matrix(d_output: Array, d_distribution: Array, expectations: Array) -> Array:
     """Step 3: the effect at t of news at date 0 of a change at s, which is withdrawn at date 1."""
-    by_date = np.vstack([totals, expectations @ pushes.T])
+    by_date = np.vstack([d_output, expectations @ d_distribution.T])
     return by_date[:, ::-1]  # the later the date in the backward pass, the smaller is s
 
 

@@ -46,7 +46,7 @@ class DecisionRule:
     """y = transition @ y[states](-1) + impact @ e, in deviations from the steady state.
 
     `response` is the derivative of the equations in today's y, with expectations following the rule, and
-    `foresight` = response^-1 @ lead.
+    `foresight` = response^-1 @ lead. The eigenvalues of its forward-looking rows are -1 over the unstable roots.
     """
 
     system: LinearSystem
@@ -92,26 +92,33 @@ def cyclic_reduction(system: LinearSystem, threshold: float) -> DecisionRule | N
     The unknown is the correction to a guess of X. The first attempt has no guess. If B is singular, as when an equation
     has only leads, an arbitrary guess makes it regular. A rule that is nearly right is the guess for the next attempt.
     """
-    timing, guess = system.timing, None
+    guess = None
     for _ in range(_ATTEMPTS):
         try:
-            today = _solve_for_today(system, guess)
-            correction, vanished = _eliminate_the_future(today, timing, guess)
-            rule = _with_expectations(system, today, correction)
-            residual = _residual(rule)
-            if np.abs(rule.transition).max(initial=0.0) > _LARGEST_TRUSTED:
-                return None
-            if residual < _CLEAN:
-                return rule if _roots_split(rule, threshold, vanished and guess is None) else None
+            rule, vanished = _corrected(system, guess)
         except np.linalg.LinAlgError:
             residual = np.inf
+        else:
+            if np.abs(rule.transition).max(initial=0.0) > _LARGEST_TRUSTED:
+                return None
+            residual = _residual(rule)
+        if residual < _CLEAN:
+            # A guess couples equations that are not coupled, so effects may then vanish by rounding alone.
+            return rule if _roots_split(rule, threshold, vanished and guess is None) else None
         if residual < _NEAR:
-            guess = rule.transition[timing.forward]
+            guess = rule.transition[system.timing.forward]
         elif guess is None:
-            guess = _arbitrary_guess(timing)
+            guess = _arbitrary_guess(system.timing)
         else:
             return None
     return None
+
+
+def _corrected(system: LinearSystem, guess: Array | None) -> tuple[DecisionRule, bool]:
+    """One attempt: the rule, and whether the effects of the past and of the future vanished."""
+    today = _solve_for_today(system, guess)
+    correction, vanished = _eliminate_the_future(today, system.timing, guess)
+    return _with_expectations(system, today, correction), vanished
 
 
 def _by_qz(system: LinearSystem, threshold: float) -> DecisionRule:
@@ -125,7 +132,7 @@ def _by_qz(system: LinearSystem, threshold: float) -> DecisionRule:
         rule = _with_expectations(system, today, correction=0 * forward_rule)
     except np.linalg.LinAlgError:
         raise NoUniqueSolution("singular") from None
-    if not _residual(rule) < _ACCEPTABLE:
+    if not _residual(rule) < _ACCEPTABLE:  # NaN fails too
         raise NoUniqueSolution("rank")
     return rule
 
@@ -143,8 +150,8 @@ def _solve_for_today(system: LinearSystem, guess: Array | None) -> Array:
     w = E y[forward](+1) - guess @ y[states] is the part of expectations that the guess misses.
     """
     current = system.current if guess is None else _under_rule(system, guess)
-    heights = reciprocal(np.abs(current).max(axis=1))[:, None]
-    return np.linalg.solve(current * -heights, np.hstack([system.lag, system.lead, system.shock]) * heights)
+    row_scales = reciprocal(np.abs(current).max(axis=1))[:, None]
+    return np.linalg.solve(current * -row_scales, np.hstack([system.lag, system.lead, system.shock]) * row_scales)
 
 
 def _under_rule(system: LinearSystem, forward_rule: Array) -> Array:
@@ -176,7 +183,7 @@ def _eliminate_the_future(today: Array, timing: Timing, guess: Array | None) -> 
         if doublings >= _FEWEST_DOUBLINGS:
             past = np.abs(span.last[:, :states]).max(initial=0.0)
             future = np.abs(span.first[:, states:]).max(initial=0.0)
-            if not past * future > _CONVERGED:
+            if not past * future > _CONVERGED:  # NaN ends it too
                 vanished = doublings < _SURE_DOUBLINGS and max(past, future) < _VANISHED
                 return span.first[:, :states], bool(vanished)
             if min(past, future) < _FADING:
@@ -186,35 +193,37 @@ def _eliminate_the_future(today: Array, timing: Timing, guess: Array | None) -> 
 
 
 def _doubled(span: _Span, identity: Array) -> _Span:
-    """Two spans end to end, with w and the states at their joint eliminated. Only an (f, f) matrix is inverted."""
-    first, last = span
-    states = len(last)
+    """Two spans end to end. With states x, their joint at 1, first = [Fx Fw] and last = [Lx Lw]:
 
-    w_at_joint = first[:, :states] @ last
-    coupling = identity - w_at_joint[:, states:]
-    w_at_joint[:, states:] = first[:, states:]
-    w_at_joint = np.linalg.inv(coupling) @ w_at_joint
+        w0 = Fx x0 + Fw w1,    x1 = Lx x0 + Lw w1,    w1 = Fx x1 + Fw w2,    x2 = Lx x1 + Lw w2.
 
-    states_at_joint = last[:, states:] @ w_at_joint
-    states_at_joint[:, :states] += last[:, :states]
+    The middle two give (I - Fx Lw) w1 = Fx Lx x0 + Fw w2, so only an (f, f) matrix is inverted.
+    """
+    count = len(span.last)
+    first_x, first_w = span.first[:, :count], span.first[:, count:]
+    last_x, last_w = span.last[:, :count], span.last[:, count:]
 
-    new_first = first[:, states:] @ w_at_joint
-    new_first[:, :states] += first[:, :states]
-    new_last = last[:, :states] @ states_at_joint
-    new_last[:, states:] += last[:, states:]
-    return _Span(new_first, new_last)
+    # Each of these maps takes (x0, w2).
+    w1 = np.linalg.inv(identity - first_x @ last_w) @ np.concatenate([first_x @ last_x, first_w], axis=1)
+    x1 = last_w @ w1
+    x1[:, :count] += last_x
+    w0 = first_w @ w1
+    w0[:, :count] += first_x
+    x2 = last_x @ x1
+    x2[:, count:] += last_w
+    return _Span(w0, x2)
 
 
 def _with_expectations(system: LinearSystem, today: Array, correction: Array) -> DecisionRule:
-    """Substitute w = correction @ y[states] into `today`."""
+    """Solve y = K (y[states](-1), e) + W w and w = correction @ y[states] for y. `today` holds K and W."""
     states = system.timing.states
     first_w = len(states)
     first_shock = first_w + len(correction)
-    ahead = today[:, first_w:first_shock]
-    ahead = ahead @ np.linalg.inv(np.eye(len(correction)) - correction @ ahead[states])
-    known = np.hstack([today[:, :first_w], today[:, first_shock:]])
-    known += ahead @ (correction @ known[states])
-    return DecisionRule(system, transition=known[:, :first_w], impact=known[:, first_w:], foresight=-ahead)
+    on_known = np.hstack([today[:, :first_w], today[:, first_shock:]])
+    on_w = today[:, first_w:first_shock]
+    with_feedback = on_w @ np.linalg.inv(np.eye(len(correction)) - correction @ on_w[states])
+    rule = on_known + with_feedback @ (correction @ on_known[states])
+    return DecisionRule(system, transition=rule[:, :first_w], impact=rule[:, first_w:], foresight=-with_feedback)
 
 
 def _residual(rule: DecisionRule) -> float:

@@ -27,6 +27,7 @@ _ROUNDED = 1e-2  # the most that rounding explains of a value's distance from th
 _UNIT_OF_ZERO = 1e-2  # what the distance of a value given as zero is measured against
 _FOR_BOUNDS = (10, 11)  # Dynare's numbers for its complementarity solvers
 _UNDERFLOW = 1e-290
+_ANOTHER_ROOT = "If there are several, the search may find another than that file would. Choose it in initval."
 _MOVED = 1e-6  # a relative distance from the start
 
 
@@ -110,7 +111,7 @@ def _check_steady_state_file(problem: StaticSystem, start: Array) -> None:
     name, structure = problem.closed_form_name, problem.compiled.structure
     if failure := problem.file_failure:
         reason = failure.message.removeprefix("cannot evaluate this line: ")
-        warn(f"mdlc cannot run {name}, and solves for the steady state itself: {reason}", failure)
+        warn(f"mdlc cannot run {name}, and solves for the steady state itself: {reason}", failure, _ANOTHER_ROOT)
     elif problem.runs_file and not problem.calibrated:
         closed = problem.closed_form(problem.model_values, start)
         for cause in (value for own in structure.variables if isinstance(value := closed[own], Undefined)):

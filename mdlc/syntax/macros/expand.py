@@ -125,7 +125,7 @@ class _Expander:
     def _given(self, name: str, value: object) -> Value:
         """The macro value of a -D, which may be text from the shell or a Python value."""
         text = str(value)
-        if value is FLAG:
+        if not text:
             return FLAG
         if isinstance(value, bool):
             text = text.lower()
@@ -150,7 +150,7 @@ class _Expander:
                 self.search.append(self.search[0] / folder.strip('"').replace("\\", "/"))
             elif name not in self.given:
                 try:
-                    self.scope.variables[name] = self._given(name, value or FLAG)
+                    self.scope.variables[name] = self._given(name, value or True)
                 except UsageError as error:
                     raise ModelFileError(error.reason, Origin(str(file.path), 1, line.text, ())) from None
 
