@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from mdlc.api.shipped import copy_example, examples, new_model
     from mdlc.results.bellman import BellmanSolution
     from mdlc.results.comparison import compare
+    from mdlc.results.estimates import Estimates, load_estimates
+    from mdlc.results.forecast import Forecast
+    from mdlc.results.history import History
     from mdlc.results.households import HouseholdSolution
     from mdlc.results.moments import Moments
     from mdlc.results.paths import Path, Responses
@@ -28,6 +31,9 @@ _HOMES = {
     "api.shipped": ("copy_example", "examples", "new_model"),
     "results.bellman": ("BellmanSolution",),
     "results.comparison": ("compare",),
+    "results.estimates": ("Estimates", "load_estimates"),
+    "results.forecast": ("Forecast",),
+    "results.history": ("History",),
     "results.households": ("HouseholdSolution",),
     "results.moments": ("Moments",),
     "results.paths": ("Path", "Responses"),
@@ -37,7 +43,7 @@ _HOMES = {
 __all__ = [
     "BellmanSolution", "HouseholdSolution", "MdlcError", "Model", "ModelFileError", "ModelWarning", "Moments", "Path",
     "Responses", "Solution", "SolutionError", "UsageError", "__version__", "compare", "copy_example", "examples",
-    "load", "loads", "new_model", "read_points",
+    "load", "loads", "new_model", "read_points", "Estimates", "Forecast", "History", "load_estimates",
 ]  # fmt: skip
 
 

@@ -1,8 +1,8 @@
 """What a solved model can be asked, and the answers for a model solved by perturbation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -43,6 +43,9 @@ class Dynamics(Protocol):
         """By period and variable, from the steady state."""
 
     def moments(self, hp_filter: float | None, lags: int) -> MomentArrays: ...
+
+    def with_steady(self, steady: SteadyState) -> Self:
+        """For the same steady state under other sizes of the shocks, which change no first-order response."""
 
 
 class Rule(NamedTuple):
@@ -141,6 +144,9 @@ class Perturbation:
         states = rule.timing.states
         impact = rule.impact @ cholesky(self.steady.model_values.covariance)
         return StateSpace(rule.transition[states], impact[states], rule.transition[:count], impact[:count])
+
+    def with_steady(self, steady: SteadyState) -> Self:
+        return replace(self, steady=steady)
 
     def moments(self, hp_filter: float | None, lags: int, pruned_variance: bool = False) -> MomentArrays:
         """Second moments are those of first order, as in Dynare, unless `pruned_variance` asks for more."""

@@ -1,8 +1,9 @@
 """The dynamics of a model with households, from its responses to each shock."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -95,6 +96,14 @@ class SequenceDynamics:
     def _wanders(self) -> Array:
         """Which of the file's variables have a unit root."""
         return wandering(self.system, self.paths @ cholesky(self.steady.model_values.covariance))[: len(self._both[0])]
+
+    @property
+    def moving_average(self) -> tuple[Array, Array]:
+        """The reliable responses to unit innovations, by period, variable and shock; and which have a unit root."""
+        return self._reliable[0].transpose(1, 0, 2), self._wanders
+
+    def with_steady(self, steady: SteadyState) -> Self:
+        return replace(self, steady=steady)
 
     def moments(self, hp_filter: float | None, lags: int) -> MomentArrays:
         structure = self.system.structure

@@ -63,5 +63,7 @@ def warn_of_run(source: Source, neighbours: Neighbours) -> None:
         )
         return
     for step in whole.statements:
-        if isinstance(step, Unsupported):
+        if isinstance(step, Unsupported) and step.mistakes:
+            emit(found._replace(severity="warning") for found in step.mistakes)
+        elif isinstance(step, Unsupported):
             emit([Diagnostic("warning", f"'mdlc run' would skip '{step.name}', which mdlc lacks", step.at.locate())])

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path as FilePath
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +21,7 @@ from mdlc.model.structure import Structure
 from mdlc.results.choose import AnySolution, as_solution
 from mdlc.results.paths import Path
 from mdlc.results.result import Names, require_count
+from mdlc.results.solution import Solution
 from mdlc.syntax import tree
 from mdlc.syntax.decoding import decode
 from mdlc.syntax.macros.expand import expand
@@ -28,7 +29,12 @@ from mdlc.syntax.source import Source
 
 if TYPE_CHECKING:
     from mdlc.api.check import Check
+    from mdlc.api.fitting import AtEstimates
     from mdlc.commands.runner import Run
+    from mdlc.estimation.data.sample import Data
+    from mdlc.results.estimates import Estimates
+    from mdlc.results.forecast import Forecast
+    from mdlc.results.history import History
     from mdlc.sweep.run import Sweep
 
 HIGHEST_ORDER = 2
@@ -62,7 +68,7 @@ class _Shared:
 
     neighbours: Neighbours
     structures: dict[tuple[str, ...], Structure] = field(default_factory=dict)  # by the commands that reading stops at
-    methods: dict[int, Method[Any]] = field(default_factory=dict)  # by horizon
+    methods: dict[tuple[tuple[str, ...], int], Method[Any]] = field(default_factory=dict)  # and by horizon
     has_told_of_options: bool = False
 
 
@@ -74,6 +80,7 @@ class Model:
     pinned: Mapping[str, float]
     backend: str = "auto"
     _shared: _Shared = field(default=None)  # type: ignore[assignment]
+    estimates: "Estimates | None" = None
 
     def __post_init__(self) -> None:
         if self._shared is None:
@@ -90,6 +97,15 @@ class Model:
                 raise UsageError(f"the value of '{name}' must be a number, not {value!r}")
         return replace(self, pinned={**self.pinned, **{name: float(value) for name, value in values.items()}})
 
+    def with_estimates(self, estimates: "Estimates | str | os.PathLike[str]") -> "Model":
+        """The model at these estimates, or at those saved in a folder: their mean, or else their mode.
+
+        It is then read up to its first `estimation`, and results that can have bands get them.
+        """
+        from mdlc.results.estimates import Estimates, load_estimates
+
+        return replace(self, estimates=estimates if isinstance(estimates, Estimates) else load_estimates(estimates))
+
     def _read(self, stop_at: tuple[str, ...]) -> Structure:
         structures = self._shared.structures
         if stop_at not in structures:
@@ -101,14 +117,25 @@ class Model:
     @cached_property
     def structure(self) -> Structure:
         """The checked model as `solve` reads it."""
-        return self._read(stops.STOCHASTIC)
+        return self._read(stops.STOCHASTIC + (stops.ESTIMATING if self.estimates else ()))
 
     def _method(self, horizon: int = HORIZON) -> Method[Any]:
         require_count("the horizon", horizon, limits.HORIZON, least=limits.LEAST_HORIZON)
         structure, methods = self.structure, self._shared.methods
-        if horizon not in methods:
-            methods[horizon] = method_for(structure, self.backend, horizon)
-        return methods[horizon]
+        if (key := (structure.stop_at, horizon)) not in methods:
+            methods[key] = method_for(structure, self.backend, horizon)
+        return methods[key]
+
+    def _at_estimates(self, stop_at: tuple[str, ...], horizon: int) -> "AtEstimates":
+        from mdlc.api.fitting import AtEstimates
+
+        require_count("the horizon", horizon, limits.HORIZON, least=limits.LEAST_HORIZON)
+        method = local_method_for(self._read(stop_at), self.backend, horizon)
+        return AtEstimates(method, method.follow(self.pinned), self.estimates.posterior if self.estimates else None)
+
+    def _require_no_estimates(self, what: str) -> None:
+        if self.estimates:
+            raise UsageError(f"{what} does not take estimates", hint="Give their values to with_parameters.")
 
     def solve(self, order: int | None = None, horizon: int = HORIZON) -> AnySolution:
         """The steady state, portfolio and dynamics, at the file's first `stoch_simul` or at its end.
@@ -117,7 +144,58 @@ class Model:
         households. The result is a `Solution`, or a `BellmanSolution` for a `bellman` block.
         """
         order, method = self.order(order), self._method(horizon)
-        return as_solution(method, method.solve(method.follow(self.pinned), order))
+        if not self.estimates:
+            return as_solution(method, method.solve(method.follow(self.pinned), order))
+        fit = self._at_estimates(self.structure.stop_at, horizon)
+        centre = fit.method.solve(fit.values_at(), order)
+        solution = as_solution(fit.method, centre)
+        assert isinstance(solution, Solution)
+        return replace(solution, others=cache(lambda: list(fit.equilibria(centre))))
+
+    def estimate(
+        self,
+        data: "Data" = None,
+        *,
+        draws: int | None = None,
+        chains: int = 2,
+        seed: int = 0,
+        sampler: str | None = None,
+        mode_only: bool = False,
+        out: str | os.PathLike[str] | None = None,
+        resume: bool = False,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        horizon: int = HORIZON,
+    ) -> "Estimates":
+        """The posterior of what `estimated_params` lists, as the file stands at its first `estimation`.
+
+        `data` is a path, a pandas frame or a dictionary of series; by default, that command's `datafile`.
+        """
+        from mdlc.api.fitting import estimated
+        from mdlc.estimation.estimate import Request
+
+        self._require_no_estimates("estimate")
+        fit = self._at_estimates(stops.ESTIMATING, horizon)
+        request = Request(draws, chains, seed, sampler, mode_only, out, resume, jobs, scheduler)
+        return estimated(fit.method, fit.values, data, request, self.backend, horizon)
+
+    def smooth(self, data: "Data" = None, groups: str | None = None, horizon: int = HORIZON) -> "History":
+        """Smoothed variables and shocks, and their decomposition. `groups` names one of the file's `shock_groups`."""
+        return self._at_estimates(stops.WITH_DATA, horizon).history(data, groups)
+
+    def forecast(
+        self,
+        periods: int = 12,
+        data: "Data" = None,
+        *,
+        given: Mapping[str, Sequence[float | None]] | None = None,
+        using: Names = None,
+        coverage: float | None = None,
+        horizon: int = HORIZON,
+    ) -> "Forecast":
+        """From the end of the data. Variables may be `given` their first levels, each held there `using` one shock."""
+        fit = self._at_estimates((*stops.WITH_DATA, "forecast"), horizon)
+        return fit.forecast(periods, data, given or {}, using, coverage)
 
     def _stop(self) -> tree.Command | None:
         """The first `stoch_simul` that runs. Inside control flow, only following the file can tell."""
@@ -135,7 +213,7 @@ class Model:
         if asked not in (None, *method.orders):
             hint = f"{method.why_no_other_order}. Drop --order {asked}."
             raise UsageError(f"order {asked} is not available for this model", hint=hint)
-        if command is None:
+        if command is None or command.name not in stops.STOCHASTIC:
             return asked or 1
         options = read_options(command)
         unused = [name for name in _FOR_RUN if options.get(name)] + ["variable list"] * bool(command.names)
@@ -158,6 +236,7 @@ class Model:
         from mdlc.analysis.foresight import solve_transition, values_for_path
         from mdlc.results.transition import as_path
 
+        self._require_no_estimates("transition")
         if periods is not None:
             require_count("the number of periods", periods, limits.PERIODS)
         require_count("the horizon", horizon, limits.HORIZON, least=limits.LEAST_HORIZON)
@@ -180,6 +259,7 @@ class Model:
         """
         from mdlc.commands.runner import Settings, run_file
 
+        self._require_no_estimates("run")
         return run_file(
             self._read(stops.WHOLE_FILE), self.pinned, self.backend, Settings(out, seed, show, graphs, workspace)
         )
@@ -204,6 +284,7 @@ class Model:
         from mdlc.sweep.points import as_points
         from mdlc.sweep.run import SweepRequest, run_sweep
 
+        self._require_no_estimates("sweep")
         points = as_points(vary)
         structure = self.with_parameters(**points[0]).structure
         request = SweepRequest(self.pinned, report, self.order(order), hp_filter, horizon, self.backend)

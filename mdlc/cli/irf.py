@@ -65,6 +65,7 @@ def variants(files: tuple[str, ...], cases: tuple[str, ...], given: dict[str, An
 @click.option(
     "--decompose", metavar="VARIABLE", help="Split a sum over households by the prices and incomes they face."
 )
+@options.estimates
 @options.order
 @options.variables
 @options.units

@@ -112,6 +112,12 @@ units = click.option(
     default="auto",
     help="The units of tables and figures. JSON and CSV are always in the model's own.",
 )
+data = click.option(
+    "--data", metavar="FILE", type=click.Path(), help="The observations, in place of the file's datafile."
+)
+estimates = click.option(
+    "--estimates", metavar="DIR", type=click.Path(), help="Take the parameters from this --out of 'mdlc estimate'."
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 formats = together(
     as_json,
@@ -153,7 +159,8 @@ def load(given: dict[str, Any], request: Request | None = None) -> "Model":
     from mdlc.api.model import load
 
     request = request or request_of(given)
-    return load(request.file, request.parameters, request.defines, given["backend"])
+    model = load(request.file, request.parameters, request.defines, given["backend"])
+    return model.with_estimates(given["estimates"]) if given.get("estimates") else model
 
 
 def deliver(result: "Result", given: dict[str, Any]) -> None:

@@ -12,6 +12,7 @@ from mdlc.cli import options
 @click.option("--periods", type=int, default=200, show_default=True)
 @click.option("--seed", type=int, default=0, show_default=True, help="The same seed gives the same path.")
 @click.option("--drop", type=int, default=0, show_default=True, help="Periods to simulate and discard first.")
+@options.estimates
 @options.order
 @options.variables
 @options.horizon

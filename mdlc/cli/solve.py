@@ -10,6 +10,7 @@ from mdlc.cli.recall import remember
 
 @click.command("solve", short_help="Steady state, portfolio, decision rule and moments.")
 @options.model
+@options.estimates
 @options.order
 @options.hp_filter
 @options.variables

@@ -6,6 +6,7 @@ import marshal
 import os
 import pickle
 from collections.abc import Callable
+from importlib import import_module
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -74,7 +75,12 @@ def instantiate(source: Generated, numba: bool, driver: ModuleType | None = None
 
 
 def kernels(module: ModuleType, numba: bool) -> Any:
-    """A hand-written module of numba-compatible functions, compiled or as it is."""
+    """A hand-written module of numba-compatible functions, compiled or as it is.
+
+    It may name another module, which it is `COMPILED_AS`.
+    """
+    if numba and hasattr(module, "COMPILED_AS"):
+        module = import_module(module.COMPILED_AS)
     name = f"{module.__name__.replace('.', '_')}_compiled"
     return _compiled(name, lambda: _copy(module, name)) if numba else module
 

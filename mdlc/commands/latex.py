@@ -21,7 +21,7 @@ def write_latex(session: Session, command: Command, values: ModelValues) -> Outc
         "steady_state_model": lambda: latex.closed_form(structure) or "The file has no closed-form steady state.",
         "definitions": lambda: latex.definitions(structure, {}),
         "parameter_table": lambda: latex.calibration(structure, _parameters(session, command, values)),
-        "prior_table": lambda: "The file has no priors that mdlc reads.",
+        "prior_table": lambda: _priors(command, values),
     }
     if kind == "collect_latex_files":
         name, chosen = "all", ["dynamic_model", "definitions", "parameter_table"]
@@ -29,6 +29,18 @@ def write_latex(session: Session, command: Command, values: ModelValues) -> Outc
         name, chosen = kind, [kind]
     session.write(f"{name}.tex", latex.document([parts[part]() for part in chosen]))
     return None, Effects()
+
+
+def _priors(command: Command, values: ModelValues) -> str:
+    from mdlc.estimation.estimates import read_estimates
+
+    estimates = read_estimates(values, command.at) if values.for_data.lines else ()
+    rows = [
+        (own.label, own.prior.shape, own.prior.mean, own.prior.deviation, *own.support)
+        for own in estimates
+        if own.prior
+    ]
+    return latex.priors(rows) if rows else "The file has no priors."
 
 
 def _parameters(session: Session, command: Command, values: ModelValues) -> dict[str, float]:

@@ -62,7 +62,7 @@ class Settings(NamedTuple):
 def run_file(structure: Structure, pinned: Mapping[str, float], backend: str, settings: Settings) -> Run:
     """The script sets values itself, and hands each command to the `_Runner`, which finds it in `table.py`."""
     folder = _created(settings.out)
-    session = Session(local_method_for(structure, backend), settings.seed, folder)
+    session = Session(local_method_for(structure, backend), backend, settings.seed, folder)
     if not any(isinstance(step, tree.Command | tree.Unsupported | tree.Matlab) for step in structure.statements):
         note("the file has no commands, such as 'steady;' or 'stoch_simul;'. Try 'mdlc solve'")
     disk = Disk(structure.neighbours, folder, seed=settings.seed)
@@ -109,9 +109,10 @@ class _Runner:
         if values.route.passed >= limits.COMMANDS:
             raise limits.past_limit("the number of commands that are carried out", limits.COMMANDS, command.at)
         try:
+            if isinstance(command, tree.Unsupported) and command.mistakes:
+                raise ModelFileError.of(command.mistakes)
             if isinstance(command, tree.Unsupported):
-                hint = "The commands below it run without its effect." if command.name in unsupported.EFFECTS else ""
-                raise ModelFileError(f"mdlc does not support '{command.name}'", command.at, hint)
+                raise ModelFileError(f"mdlc does not support '{command.name}'", command.at)
             step, effects = handler_of(command)(self.session, command, values)
         except ModelFileError as error:
             self.refuse(command, error)
@@ -130,7 +131,8 @@ class _Runner:
     def refuse(self, command: AnyCommand, error: ModelFileError) -> None:
         """The command is skipped, by name."""
         self._omit(error.diagnostics)
-        note(f"'{command.name}' on line {command.at.line} is skipped")
+        consequence = "; the commands below it run without its effect" if command.name in unsupported.EFFECTS else ""
+        note(f"'{command.name}' on line {command.at.line} is skipped{consequence}")
 
     def _omit(self, diagnostics: Sequence[Diagnostic]) -> None:
         emit(diagnostics)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path as FilePath
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mdlc.analysis.equilibrium import Equilibrium, LocalMethod
 from mdlc.errors import Diagnostic, SolutionError
@@ -15,6 +15,12 @@ from mdlc.results.result import Result
 from mdlc.results.solution import Solution
 from mdlc.script.values import Effects, ModelValues
 from mdlc.solvers.steady.system import SteadyState
+
+if TYPE_CHECKING:
+    from mdlc.estimation.estimates import Estimate
+    from mdlc.estimation.posterior import Posterior
+    from mdlc.results.forecast import Forecast
+    from mdlc.results.history import History
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +40,25 @@ class Step:
 Outcome = tuple[Step | None, Effects]
 
 
+class Estimated(NamedTuple):
+    """What the last `estimation` of a run found."""
+
+    estimates: tuple["Estimate", ...]
+    posterior: "Posterior"
+    has_mode: bool
+
+
 class Session:
     """What the commands of one run share. It changes as the file goes on."""
 
-    def __init__(self, method: LocalMethod, seed: int, folder: FilePath | None) -> None:
+    def __init__(self, method: LocalMethod, backend: str, seed: int, folder: FilePath | None) -> None:
         self.method, self.structure, self.seed, self.folder = method, method.structure, seed, folder
+        self.backend, self.stem = backend, FilePath(self.structure.source.path).stem
+        self.order = 1  # of the last stoch_simul
+        # The last of each, for the commands that go on from it.
+        self.estimated: Estimated | None = None
+        self.history: History | None = None
+        self.conditional: Forecast | None = None
         self.files: list[FilePath] = []
         self.path: Path | None = None  # the last one, for `rplot`
         self.failed_check: SolutionError | None = None  # an error, unless a later command solves the model
@@ -59,7 +79,7 @@ class Session:
     def write(self, name: str, content: str | bytes | Result) -> None:
         """Save a text, or a result's figure, under the model's name in the folder of results."""
         assert self.folder is not None
-        target = self.folder / f"{FilePath(self.structure.source.path).stem}_{name}"
+        target = self.folder / f"{self.stem}_{name}"
         if isinstance(content, Result):
             content.plot(target)
         else:

@@ -36,6 +36,7 @@ _LACKING = ("one_sided_hp_filter", "spectral_density")
 def stoch_simul(session: Session, command: Command, values: ModelValues) -> Outcome:
     work = _StochSimul(session, command, values)
     session.failed_check, session.path = None, work.path or session.path
+    session.order = work.solution.order
     results: dict[str, Result] = {"irfs": work.responses} if work.responses else {}
     results |= {"moments": Moments(work.moments, work.names, session.structure)} if work.moments else {}
     results |= {"simulation": work.path} if work.path else {}

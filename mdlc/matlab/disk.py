@@ -128,11 +128,11 @@ class Disk:
         if name not in self._programs:
             found = self._on_path(_portable(f"{name}.m"))
             if found and found[0] not in self.neighbours.parsed:
-                self.neighbours.parsed[found[0]] = _program(*found)
+                self.neighbours.parsed[found[0]] = read_program(*found)
             self._programs[name] = self.neighbours.parsed[found[0]] if found else None
         return self._programs[name]
 
-    def save(self, name: str, content: bytes, at: Position | None) -> None:
+    def save(self, name: str, content: bytes, at: Position | None, tells: bool = True) -> None:
         """A path that leads out of the folder of results is written inside it, under its last name."""
         path = _portable(name)
         if os.path.splitext(path)[1].lower() not in _WRITABLE or os.path.basename(path).startswith("."):
@@ -141,7 +141,8 @@ class Disk:
         if sum(map(len, self.saved.values())) > limits.DATA_BYTES or len(self.saved) > limits.SAVED_FILES:
             raise limits.past_limit("the size or the number of the files that MATLAB saves", limits.DATA_BYTES, at)
         if self.folder is None:
-            self.tell_once("what the file saves lives in memory only; pass --out DIR to keep it", at)
+            if tells:
+                self.tell_once("what the file saves lives in memory only; pass --out DIR to keep it", at)
             return
         folder = self.folder.resolve()
         target = (folder / path).resolve()
@@ -168,7 +169,7 @@ def _portable(path: str) -> str:
     return os.path.normpath(PureWindowsPath(path).as_posix())
 
 
-def _program(path: str, content: bytes) -> Program:
+def read_program(path: str, content: bytes) -> Program:
     from mdlc.syntax.matlab import nodes
     from mdlc.syntax.matlab.statements import read_code
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from mdlc import limits
 from mdlc.arrays import Array
+from mdlc.matlab import other_formats
 from mdlc.matlab.undefined import Unavailable, Undefined
 from mdlc.matlab.values import (
     EMPTY,
@@ -63,6 +64,10 @@ def is_mat(content: bytes) -> bool:
 
 def read(path: str, content: bytes, cause: Callable[[str], Undefined]) -> dict[str, Value]:
     """The variables. `cause` makes the undefined value that stands for an object or a function."""
+    if content.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        return other_formats.read_hdf5(path, content, cause)
+    if content.startswith(b"# Created by Octave"):
+        return other_formats.read_octave_text(path, content, cause)
     if content[_HEADER_BYTES - 4 : _HEADER_BYTES] != b"\0\1IM":
         raise Unavailable(f"mdlc does not read the format of {path}. Save it with save -v7")
     reader = _Reader(cause)

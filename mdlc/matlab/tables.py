@@ -4,32 +4,47 @@ import csv
 import io
 import re
 import zipfile
-from xml.etree import ElementTree
 
 import numpy as np
 
 from mdlc import limits
 from mdlc.arrays import Array
+from mdlc.errors import listing
 from mdlc.matlab.undefined import Unavailable
 from mdlc.matlab.values import require_size
 from mdlc.syntax.decoding import decode
 
 Rows = list[list[str]]
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # a zip archive; the container of .xls
 _CELL = re.compile(r"([A-Z]{1,3})(\d{1,7})")
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith(_WORKBOOK_MARKS)
 
 
 def read_rows(path: str, content: bytes, sheet: str | int = 1, area: str = "") -> Rows:
     """The text of each cell. `area` is a spreadsheet's range, such as B2:D40."""
-    if path.lower().endswith(".xls"):
-        raise Unavailable(f"mdlc does not read the old Excel format of {path}. Save it as .xlsx or .csv")
-    try:
-        rows = _sheet(content, sheet) if path.lower().endswith(".xlsx") else _delimited(decode(content))
-    except (zipfile.BadZipFile, ElementTree.ParseError, KeyError, IndexError, csv.Error):
-        raise Unavailable(f"mdlc cannot read the table in {path}") from None
+    if not is_workbook(content):
+        try:
+            rows = _delimited(decode(content))
+        except csv.Error:
+            raise Unavailable(f"mdlc cannot read the table in {path}") from None
+    else:
+        sheets = all_sheets(path, content)
+        numbered: dict[str | int, Rows] = dict([*enumerate(sheets.values(), 1), *sheets.items()])
+        if sheet not in numbered:
+            raise Unavailable(f"{path} has no sheet {sheet!r}; it has {listing(list(sheets))}")
+        rows = numbered[sheet]
     if not area:
         return rows
-    (top, left), (bottom, right) = map(_place, area.upper().split(":"))
+    first, _, last = area.upper().partition(":")
+    (top, left), (bottom, right) = _place(first), _place(last)
     return [row[left : right + 1] for row in rows[top : bottom + 1]]
+
+
+def first_row(area: str) -> int:
+    return _place(area.upper().partition(":")[0])[0] + 1 if area else 1
 
 
 def _delimited(text: str) -> Rows:
@@ -47,28 +62,21 @@ def _place(cell: str) -> tuple[int, int]:
     return int(match[2]) - 1, column - 1
 
 
-def _sheet(content: bytes, sheet: str | int) -> Rows:
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    if sum(entry.file_size for entry in archive.infolist()) > limits.DATA_BYTES:
-        raise Unavailable(f"this spreadsheet is past the limit of {limits.DATA_BYTES:,} bytes")
+def all_sheets(path: str, content: bytes) -> dict[str, Rows]:
+    """Of an .xlsx, .xls or .ods file, by title."""
+    from python_calamine import CalamineWorkbook
 
-    def found(name: str, tag: str) -> list[ElementTree.Element]:
-        if name not in archive.namelist():
-            return []
-        return ElementTree.fromstring(archive.read(name)).findall(f".//{{*}}{tag}")
-
-    sheets = found("xl/workbook.xml", "sheet")
-    chosen = sheets[sheet - 1] if isinstance(sheet, int) else {entry.get("name"): entry for entry in sheets}[sheet]
-    key = next(value for name, value in chosen.items() if name.endswith("}id"))
-    targets = {link.get("Id"): link.get("Target", "") for link in found("xl/_rels/workbook.xml.rels", "Relationship")}
-    shared = ["".join(entry.itertext()) for entry in found("xl/sharedStrings.xml", "si")]
-    cells = {}
-    for cell in found(f"xl/{targets[key].removeprefix('/xl/')}", "c"):
-        value = cell.findtext("{*}v") or "".join(part.text or "" for part in cell.findall(".//{*}t"))
-        cells[_place(cell.get("r", ""))] = shared[int(value)] if cell.get("t") == "s" else value
-    height, width = (1 + max((place[k] for place in cells), default=-1) for k in (0, 1))
-    require_size(height, width)
-    return [[cells.get((i, j), "") for j in range(width)] for i in range(height)]
+    try:
+        entries = zipfile.ZipFile(io.BytesIO(content)).infolist() if content.startswith(b"PK") else []
+        if sum(entry.file_size for entry in entries) > limits.DATA_BYTES:
+            raise Unavailable(f"this spreadsheet is past the limit of {limits.DATA_BYTES:,} bytes")
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheets = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in book.sheet_names}
+    except (Unavailable, KeyboardInterrupt, MemoryError):
+        raise
+    except BaseException:  # the reader's own errors have no common class, and a panic of its is no Exception
+        raise Unavailable(f"{path} is damaged, or no spreadsheet that mdlc reads") from None
+    return {title: [list(map(str, row)) for row in rows] for title, rows in sheets.items()}
 
 
 def _number(cell: str) -> float | None:

@@ -26,7 +26,7 @@ from mdlc.model.unsupported import REWRITING, REWRITING_HINT
 from mdlc.model.welfare_block import read_welfare
 from mdlc.symbolic import expressions as ex
 from mdlc.syntax import tree
-from mdlc.syntax.keywords import VALUE_BLOCKS
+from mdlc.syntax.keywords import ESTIMATION_BLOCKS, VALUE_BLOCKS
 
 _DIFFERENCES = "differentiate_forward_vars"
 
@@ -162,6 +162,7 @@ class _Builder:
             stop_at=self.stop_at,
             stop=self.stop,
             externals=tuple(table.external.values()),
+            observed=table.observed,
             notes=tuple(findings.notes),
         )
         digest, places = identity(fields)
@@ -175,7 +176,7 @@ class _Builder:
             "discretization": ["heterogeneity", "method"],
         }  # fmt: skip
         for statement in self.statements:
-            if isinstance(statement, tree.Block) and statement.kind not in ("model", "bellman"):
+            if isinstance(statement, tree.Block) and statement.kind not in ("model", "bellman", *ESTIMATION_BLOCKS):
                 with self.findings.collecting():
                     require_options(statement.options, known.get(statement.kind, []), f"'{statement.kind}'")
 

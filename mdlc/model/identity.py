@@ -7,7 +7,7 @@ from mdlc.syntax.source import Position
 from mdlc.syntax.tree import Apply
 
 # The fields of a `Structure` that no generated code depends on. Every other one counts, including any added later.
-_VALUES_ONLY = frozenset({"source", "script", "closed_form", "stop", "stop_at", "notes"})
+_VALUES_ONLY = frozenset({"source", "script", "closed_form", "stop", "stop_at", "notes", "observed"})
 
 
 def identity(fields: Mapping[str, object]) -> tuple[str, tuple[Position, ...]]:

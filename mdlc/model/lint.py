@@ -9,6 +9,7 @@ from mdlc.model.structure import Equation
 from mdlc.model.symbols import SymbolTable, described
 from mdlc.symbolic import expressions as ex
 from mdlc.syntax import tree
+from mdlc.syntax.keywords import ESTIMATION_BLOCKS, ESTIMATION_COMMANDS
 from mdlc.syntax.tree import Apply, Expr, Variable
 
 _LEVELS = ("variable", "shock", "deterministic")
@@ -19,7 +20,8 @@ def check_script(script: Sequence[tree.Statement], closed_form: Sequence[tree.As
     for statement in script:
         # Several such lines in a row are one mistake: the line that opens their block is missing.
         follows_one, was_misplaced = was_misplaced, _is_misplaced(statement, table)
-        if follows_one and was_misplaced:
+        is_for_data = isinstance(statement, tree.Block) and statement.kind in ESTIMATION_BLOCKS  # checked when used
+        if (follows_one and was_misplaced) or is_for_data:
             continue
         for item in statement.items if isinstance(statement, tree.Block) else [statement]:
             with table.findings.collecting():
@@ -39,7 +41,8 @@ def check_script(script: Sequence[tree.Statement], closed_form: Sequence[tree.As
     if table.findings.errors:  # otherwise each command's options are checked when it is reached
         for command in (statement for statement in script if isinstance(statement, tree.Command)):
             with table.findings.collecting():
-                read_options(command)
+                if command.name not in ESTIMATION_COMMANDS:
+                    read_options(command)
 
 
 def _is_misplaced(statement: tree.Statement, table: SymbolTable) -> bool:
@@ -107,7 +110,6 @@ def warn_of_oddities(
 def _warn_of_misused_variables(statements: Sequence[tree.Statement], table: SymbolTable) -> None:
     """Lines that Dynare's syntax allows, and that do not do what they seem to."""
     warn, has_levels = table.findings.warn, False
-    observed = {d.name for s in statements if isinstance(s, tree.Declaration) and s.kind == "varobs" for d in s.symbols}
     for statement in statements:
         if isinstance(statement, tree.Assignment) and not has_levels:
             for node in ex.nodes(statement.value):
@@ -118,7 +120,7 @@ def _warn_of_misused_variables(statements: Sequence[tree.Statement], table: Symb
             has_levels |= statement.kind in ("initval", "endval")
             lines = [item for item in statement.items if isinstance(item, tree.Clause) and statement.kind == "shocks"]
             for name in (name for line in lines for name in line.names):
-                if table.kind(name.name) == "variable" and name.name not in observed:
+                if table.kind(name.name) == "variable" and name.name not in table.observed:
                     hint = "Name the shock that drives it, which is declared with varexo."
                     warn(f"'{name.name}' is a variable, not a shock, so this line has no effect", name.at, hint)
         elif isinstance(statement, tree.Command):

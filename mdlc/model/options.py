@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from mdlc import limits
 from mdlc.errors import ModelFileError
 from mdlc.matlab.undefined import Undefined
+from mdlc.model import data_options
 from mdlc.model.symbols import require_options, word_of
 from mdlc.syntax import tree
 from mdlc.syntax.source import Position
@@ -43,15 +44,17 @@ _OWN = {
     **dict.fromkeys(("perfect_foresight_setup", "perfect_foresight_solver", "simul"), _SOLVER),
     **{f"perfect_foresight_with_expectation_errors_{step}": _SOLVER for step in ("setup", "solver")},
     **dict.fromkeys(("initval_file", "histval_file"), _SERIES),
+    **data_options.OWN,
 }
 _OPPOSITES = {"print": "noprint", "graph": "nograph"}
 
 
 def read_options(command: tree.Command) -> dict[str, Any]:
-    """A command's options as plain values. As in Dynare, they stay in force for later commands."""
+    """A command's options as plain values."""
     if command.name not in _OWN:
         return {}
     written = {name: option for name, option in command.options.items() if " " not in name}  # the rest are marks
+    data_options.refuse_what_is_lacking(command)
     require_options(written, [*_OWN[command.name], *_METHODS], f"'{command.name}'")
     with limits.deep_recursion():
         values = {name: _plain(option.value) for name, option in written.items()}
@@ -59,6 +62,12 @@ def read_options(command: tree.Command) -> dict[str, Any]:
     if command.name == "steady" and "solve_algo" in values:
         values["steady_solve_algo"] = values["solve_algo"]
     return values
+
+
+def lasting_options(command: tree.Command) -> dict[str, Any]:
+    """Those that stay in force for later commands, as in Dynare."""
+    options = read_options(command)
+    return {} if command.name in data_options.KEEP_THEIR_OPTIONS else options
 
 
 def file_name(command: tree.Command) -> str:

@@ -186,6 +186,7 @@ class Structure:
     stop_at: tuple[str, ...]  # the commands at which reading stops
     stop: Command | None  # the first of them
     externals: tuple[External, ...]
+    observed: Mapping[str, Position]  # the names in varobs
     notes: tuple[Diagnostic, ...]
     digest: str  # identifies all that generated code can depend on
     places: tuple[Position, ...]  # where that stands in the file

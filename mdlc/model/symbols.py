@@ -91,6 +91,7 @@ class SymbolTable:
         self.trends: dict[str, tree.Option] = {}  # a variable's deflator, or a trend's growth factor
         self.workspace = {name for s in statements if isinstance(s, tree.Matlab) for name in s.assigned}
         self.external: dict[str, External] = {}
+        self.observed: dict[str, Position] = {}
         for statement in statements:
             with findings.collecting():
                 if isinstance(statement, tree.Declaration):
@@ -173,7 +174,7 @@ class SymbolTable:
                     symbol = self.require(declared.name, declared.at, *KINDS.values())
                     self.symbols[symbol.name] = symbol._replace(kind=kind)
             case "varobs":
-                pass
+                self.observed |= {declared.name: declared.at for declared in declaration.symbols}
             case _:
                 self._read_symbols(declaration)
 

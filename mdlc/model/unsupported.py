@@ -7,14 +7,23 @@ REWRITING = frozenset("ramsey_model ramsey_policy discretionary_policy pac_model
 REWRITING_HINT = "It changes the model's equations. Write out the equations that it would give, and remove it."
 
 _CHANGE_VALUES = "estimation osr method_of_moments"
+_CHANGE_FITS = (
+    "deterministic_trends filter_initial_state heteroskedastic_shocks dsample unit_root_vars varexobs "
+    "occbin_constraints estimated_params estimated_params_init estimated_params_bounds estimated_params_remove "
+    "observation_trends"
+)
 _CHANGE_PATHS = "smoother2histval shocks(surprise) shock_paths perfect_foresight_controlled_paths occbin_constraints"
 _ADD_OUTPUT = frozenset(
     "identification forecast conditional_forecast plot_conditional_forecast plot_shock_decomposition "
     "realtime_shock_decomposition initial_condition_decomposition squeeze_shock_decomposition model_comparison "
     "evaluate_planner_objective planner_objective occbin_graph occbin_write_regimes bvar_density bvar_forecast "
-    "bvar_irf rplot dynasave dynatype irf_calibration moment_calibration optim_weights osr_params init2shocks".split()
+    "bvar_irf rplot dynasave dynatype irf_calibration moment_calibration optim_weights osr_params init2shocks "
+    "shock_groups conditional_forecast_paths".split()
 )
 EFFECTS = dict.fromkeys([*REWRITING, *_CHANGE_VALUES.split()], "all") | dict.fromkeys(_CHANGE_PATHS.split(), "path")
+
+
+CHANGE_FITS = frozenset([*_CHANGE_FITS.split(), *REWRITING])  # the likelihood or the smoother
 
 
 def voids_results(name: str) -> bool:
@@ -23,6 +32,9 @@ def voids_results(name: str) -> bool:
 
 
 def obstacle(command: Unsupported) -> Undefined:
+    for mistake in command.mistakes:
+        line = f" on line {mistake.location.line}" if mistake.location else ""
+        return Undefined(f"this '{command.name}' has a mistake{line}: {mistake.message}", command.at, mistake.hint)
     hint = "Remove it and put its results in the file, or put 'stoch_simul;' above it."
     message = f"mdlc does not support '{command.name}', which would change the results"
     return Undefined(message, command.at, REWRITING_HINT if command.name in REWRITING else hint)

@@ -24,6 +24,9 @@ MOST_PANELS = 48
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The dashes do the same in print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_BAR_COLOURS = (*COLOURS[:6], "#F0E442", "#999999", "#332288", "#882255", "#117733", "#DDCC77", "#44AA99", "#661100")
+_SHADE = 0.18
+_WIDE_PANEL = (7.5, 2.4)  # inches
 _MOST_MARKED = 8  # a line of more points has no markers
 
 
@@ -32,6 +35,17 @@ class Line(NamedTuple):
     x: Array
     y: Array
     is_total: bool = False
+    is_thin: bool = False
+
+
+class Band(NamedTuple):
+    """It has the colour of the line that it is `around`, by default the first. Nested bands darken each other."""
+
+    label: str
+    x: Array
+    lower: Array
+    upper: Array
+    around: str | None = None
 
 
 class Panel(NamedTuple):
@@ -45,6 +59,13 @@ class Panel(NamedTuple):
     bars: Sequence[Line] = ()
     x_scale: float | None = None  # where a symmetric log axis turns linear
     categories: Sequence[str] = ()  # names for x = 0, 1, ...
+    bands: Sequence[Band] = ()
+    marks: Sequence[float] = ()  # vertical rules
+    is_wide: bool = False  # for a long sample
+
+    @property
+    def labels(self) -> list[str]:
+        return [line.label for line in (*self.lines, *self.bars)] + [band.label for band in self.bands]
 
 
 def require_figure_path(path: str | os.PathLike[str]) -> None:
@@ -83,11 +104,13 @@ def draw(panels: Sequence[Panel], title: str = "") -> "Figure":
         note(f"the figure shows the first {MOST_PANELS} of {len(panels)} panels; choose with --vars")
         panels = panels[:MOST_PANELS]
     count = len(panels)
-    columns = _column_count(count)
+    columns = 1 + (count > 4) if panels[0].is_wide else _column_count(count)
     rows = math.ceil(count / columns)
-    width, height = _panel_size(count, columns)
-    labels = list(dict.fromkeys(line.label for panel in panels for line in (*panel.lines, *panel.bars)))
-    entry_width = 0.6 + 0.07 * max(map(len, labels))  # inches, for a sample of the line and the longest label
+    width, height = _WIDE_PANEL if panels[0].is_wide else _panel_size(count, columns)
+    labels = list(dict.fromkeys(label for panel in panels for label in panel.labels))
+    entry_width = 0.6 + 0.07 * max(
+        map(len, labels), default=0
+    )  # inches, for a sample of the line and the longest label
     legend_columns = max(1, min(len(labels), int(columns * width / entry_width)))
     legend_rows = math.ceil(len(labels) / legend_columns) if len(labels) > 1 else 0
     margin = 0.3 + 0.2 * legend_rows  # inches, for the title and the legend
@@ -114,9 +137,15 @@ def _draw_panel(axes: "Axes", panel: Panel, labels: list[str]) -> dict[str, Any]
     handles: dict[str, Any] = {}
     above = below = np.zeros(1)
     for bar in panel.bars:
-        colour = COLOURS[(labels.index(bar.label) - len(panel.lines)) % len(COLOURS)]
-        handles[bar.label] = axes.bar(bar.x, bar.y, 0.85, bottom=np.where(bar.y >= 0, above, below), color=colour, lw=0)
+        k = labels.index(bar.label) - len(panel.lines)
+        colour = _BAR_COLOURS[k % len(_BAR_COLOURS)] if panel.is_wide else COLOURS[k % len(COLOURS)]
+        width = 0.85 * (bar.x[1] - bar.x[0] if len(bar.x) > 1 else 1)
+        bottom = np.where(bar.y >= 0, above, below)
+        handles[bar.label] = axes.bar(bar.x, bar.y, width, bottom=bottom, color=colour, lw=0)
         above, below = above + np.maximum(bar.y, 0), below + np.minimum(bar.y, 0)
+    handles |= _draw_bands(axes, panel, labels)
+    for mark in panel.marks:
+        axes.axvline(mark, color="0.55", linewidth=0.8, linestyle=":")
     if panel.baseline is not None:
         axes.axhline(panel.baseline, color="0.55", linewidth=0.6)
     for line in panel.lines:
@@ -124,8 +153,20 @@ def _draw_panel(axes: "Axes", panel: Panel, labels: list[str]) -> dict[str, Any]
         style: dict[str, Any] = {"color": COLOURS[k % len(COLOURS)], "linestyle": _DASHES[k % len(_DASHES)]}
         if panel.bars or line.is_total:
             style = {"color": "black", "linestyle": "-"}
+        style |= {"linewidth": 0.9, "linestyle": "-"} if line.is_thin else {"linewidth": 1.6}
         marker = "o" if len(line.x) <= _MOST_MARKED else ""
-        (handles[line.label],) = axes.plot(line.x, line.y, linewidth=1.6, marker=marker, markersize=3, **style)
+        (handles[line.label],) = axes.plot(line.x, line.y, marker=marker, markersize=3, **style)
+    return handles
+
+
+def _draw_bands(axes: "Axes", panel: Panel, labels: list[str]) -> dict[str, Any]:
+    from matplotlib.patches import Patch
+
+    handles: dict[str, Any] = {}
+    for band in panel.bands:
+        colour = COLOURS[labels.index(band.around) % len(COLOURS) if band.around else 0]
+        axes.fill_between(band.x, band.lower, band.upper, color=colour, alpha=_SHADE, linewidth=0)
+        handles.setdefault(band.label, Patch(color=colour, alpha=1 - (1 - _SHADE) ** (len(handles) + 1), linewidth=0))
     return handles
 
 
@@ -149,7 +190,9 @@ def _style_axes(axes: "Axes", panel: Panel, wrap: int, show_x: bool) -> None:
         axes.set_xscale("symlog", linthresh=panel.x_scale)
         axes.xaxis.set_major_formatter(ScalarFormatter())
     else:
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=panel.x_label == "Period", steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(
+            MaxNLocator(5, integer=panel.x_label in ("Period", "Year", "Draw"), steps=[1, 2, 5, 10])
+        )
 
 
 def save(figure: "Figure", path: str | os.PathLike[str]) -> None:

@@ -158,3 +158,16 @@ def definitions(structure: Structure, steady: Mapping[str, float]) -> str:
 
 def calibration(structure: Structure, values: Mapping[str, float]) -> str:
     return symbol_table(structure, "Parameters", structure.parameters, values, "Value")
+
+
+def priors(rows: Sequence[tuple[str, str, float, float, float, float]]) -> str:
+    """Each row has a name, a shape, the mean, the standard deviation and the ends of the support."""
+
+    def number(value: float) -> str:
+        return f"${value:.4g}$".replace("inf", r"\infty")
+
+    lines = [
+        " & ".join([*(own.replace("_", r"\_") for own in row[:2]), *map(number, row[2:])]) + r" \\" for row in rows
+    ]
+    head = [r"\begin{longtable}{llrrrr}", r"Estimate & Prior & Mean & Std.\ dev. & From & To \\", r"\hline"]
+    return "\n".join([*head, *lines, r"\end{longtable}"])

@@ -10,15 +10,17 @@ from mdlc.arrays import Array
 from mdlc.errors import SolutionError, listing
 from mdlc.model.structure import Structure
 from mdlc.report import plain, units
-from mdlc.report.figures import Line, Panel
+from mdlc.report.figures import Band, Line, Panel
 from mdlc.report.path_tables import Series, path_table
 from mdlc.report.solution_tables import described, long_name, places
 from mdlc.report.table import Cell, Table, sparkline
 from mdlc.results.result import Names, Records, Result, select
 
+BAND = 0.9  # the share of draws inside the bands of responses
 _ROUNDING = 1e-11  # relative to the largest movement
 _CHART_BARS = 16
 _NARROW_CHART_BARS = 10
+_ENDS = (f"  {(1 - BAND) / 2:.0%}", f"  {(1 + BAND) / 2:.0%}")
 _NARROW = 90  # characters
 _IN_LEVELS = "Levels. --csv gives every period."
 
@@ -61,6 +63,7 @@ class Responses(Result):
     structure: Structure
     unit_choice: str = "auto"
     _floors: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # of rounding error, by shock and variable
+    bands: Array | None = None  # over draws from a posterior: the lower and the upper end, each like `values`
     _index_columns = 2
 
     def __getitem__(self, key: str | tuple[str, str]) -> Array:
@@ -74,7 +77,8 @@ class Responses(Result):
         """These variables only. `units` is how tables and figures show them: "auto", "percent" or "level"."""
         chosen = select(self.variables, variables)
         values = self.values[:, :, places(self.variables, chosen)]
-        return replace(self, variables=chosen, values=values, unit_choice=units or self.unit_choice)
+        bands = None if self.bands is None else self.bands[..., places(self.variables, chosen)]
+        return replace(self, variables=chosen, values=values, bands=bands, unit_choice=units or self.unit_choice)
 
     def units(self) -> dict[str, units.Unit]:
         """The unit in which tables and figures show each variable."""
@@ -90,6 +94,12 @@ class Responses(Result):
             for path, (name, unit) in zip(values.T, self.units().items())
         }
 
+    def _shown_band(self, shock: str, name: str) -> list[Array]:
+        """Its two ends in the unit that tables and figures use, or nothing."""
+        if self.bands is None:
+            return []
+        return list(self.bands[:, self.shocks.index(shock), :, self.variables.index(name)] * self.units()[name].factor)
+
     def heading(self, shock: str) -> str:
         """The title of one shock's table."""
         heading = f"Responses to {shock} = {self.sizes[shock]:.4g}"
@@ -104,7 +114,10 @@ class Responses(Result):
         tables = []
         for shock in self.shocks:
             paths = self.shown(shock)
-            series = [Series(name, long_name(self.structure, name), unit[name].short, paths[name]) for name in paths]
+            series = []
+            for name, path in paths.items():
+                series.append(Series(name, long_name(self.structure, name), unit[name].short, path))
+                series += [Series(end, "", "", own) for end, own in zip(_ENDS, self._shown_band(shock, name))]
             footnote = units.footnote(unit) if shock == self.shocks[-1] else ""
             tables.append(path_table(self.heading(shock), series, width, footnote))
         return tables
@@ -115,23 +128,31 @@ class Responses(Result):
         panels = []
         for name, unit in self.units().items():
             lines = [Line(shock, periods, paths[shock][name]) for shock in paths]
-            panels.append(Panel(panel_title(self.structure, name), unit.long, lines))
+            ends = {shock: self._shown_band(shock, name) for shock in paths}
+            bands = [Band(f"{BAND:.0%}", periods, own[0], own[1], shock) for shock, own in ends.items() if own]
+            panels.append(Panel(panel_title(self.structure, name), unit.long, lines, bands=bands))
         return panels, self.heading(self.shocks[0]) if len(self.shocks) == 1 else "Impulse responses"
 
     def _content(self) -> dict[str, Any]:
+        ends = {} if self.bands is None else dict(zip(("irf_lower", "irf_upper"), self.bands.transpose(0, 1, 3, 2)))
         return {
             "order": self.order,
             "parameters": plain.named(list(self.parameters.values()), list(self.parameters)),
             "steady_state": {name: self.steady_state[name] for name in self.variables},
             "shock_size": dict(self.sizes),
             "irf": plain.named(self.values.transpose(0, 2, 1), self.shocks, self.variables),
+            **{key: plain.named(own, self.shocks, self.variables) for key, own in ends.items()},
         }
 
     def _records(self) -> Records:
+        names, table = list(self.variables), self.values
+        if self.bands is not None:
+            names += [f"{name}.{end}" for end in ("lower", "upper") for name in self.variables]
+            table = np.concatenate([table, *self.bands], axis=2)
         rows: Iterable[list[Cell]] = (
-            [shock, t, *row] for shock, path in zip(self.shocks, self.values) for t, row in enumerate(path.tolist())
+            [shock, t, *row] for shock, path in zip(self.shocks, table) for t, row in enumerate(path.tolist())
         )
-        return ("shock", "period", *self.variables), rows
+        return ("shock", "period", *names), rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -20,7 +20,7 @@ from mdlc.model.structure import Structure
 from mdlc.report import figures, plain, solution_tables, units
 from mdlc.report.table import Table
 from mdlc.results.moments import Moments
-from mdlc.results.paths import Path, Responses, noise_floors, require_finite
+from mdlc.results.paths import BAND, Path, Responses, noise_floors, require_finite
 from mdlc.results.result import Names, Result, as_names, require_count, require_sample, select
 
 if TYPE_CHECKING:
@@ -70,6 +70,7 @@ class Solution(Result):
     chosen: tuple[str, ...] = ()
     hp_filter: float | None = None
     unit_choice: str = "auto"
+    others: Callable[[], Sequence[Equilibrium]] = tuple  # at draws from a posterior, for bands
 
     LEVELS: ClassVar[str] = "steady_state"  # where `to_dict` has the number that a bare variable's name stands for
 
@@ -135,6 +136,12 @@ class Solution(Result):
         responses = Responses(
             shocks, names, values, sizes, self.steady_state, self.parameters, self.order, structure, _floors=floors
         )
+        if others := self.others():
+            draws = [
+                own.dynamics.responses(impulses.impulses(own.steady.model_values, shocks, size)[1], periods)
+                for own in others
+            ]
+            responses = replace(responses, bands=np.quantile(draws, [(1 - BAND) / 2, (1 + BAND) / 2], axis=0))
         return responses.select(self.chosen, self.unit_choice)
 
     def simulate(self, periods: int = 200, seed: int = 0, drop: int = 0) -> Path:

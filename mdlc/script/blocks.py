@@ -6,9 +6,13 @@ from mdlc.matlab.undefined import Undefined
 from mdlc.script import shocks
 from mdlc.script.values import Homotopy, ModelValues, Revision
 from mdlc.syntax import tree
+from mdlc.syntax.keywords import ESTIMATION_BLOCKS
 
 
 def follow_block(block: tree.Block, values: ModelValues, evaluator: Evaluator) -> None:
+    if block.kind in ESTIMATION_BLOCKS:
+        values.for_data = values.for_data.after(block, evaluator)
+        return
     learnt = shocks.learnt_in(block, evaluator)
     if block.kind in ("shocks", "mshocks"):
         _shocks(block, learnt, values, evaluator)
@@ -24,6 +28,9 @@ def follow_block(block: tree.Block, values: ModelValues, evaluator: Evaluator) -
 
 def doubt_block(block: tree.Block, values: ModelValues, cause: Undefined) -> None:
     """It is not known whether the block runs."""
+    if block.kind in ESTIMATION_BLOCKS:
+        values.obstacles.setdefault("data", cause)
+        return
     kinds = {item.kind for item in block.items if isinstance(item, tree.Clause)}
     if block.kind == "shocks" and ("overwrite" in block.options or "periods" not in kinds or "stderr" in kinds):
         values.obstacles.setdefault("shocks", cause)

@@ -5,14 +5,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from mdlc import limits
 from mdlc.arrays import Array
 from mdlc.errors import listing, warn
 from mdlc.matlab import mat_format, tables
+from mdlc.matlab.disk import read_program
 from mdlc.matlab.undefined import MatlabError, RaisedByFile, Unavailable, Undefined
 from mdlc.matlab.values import Value, real
 from mdlc.model.options import file_name, number_option, read_options
 from mdlc.script.values import ModelValues
 from mdlc.syntax.decoding import decode
+from mdlc.syntax.source import Position
 from mdlc.syntax.tree import Command
 
 _ENDINGS = (".m", ".mat", ".csv", ".xlsx", ".xls")
@@ -71,19 +74,25 @@ def _load(command: Command, values: ModelValues, fixed: Mapping[str, float]) -> 
         warn(f"{path} has values for {listing(unknown)}, which this model lacks", command.at)
 
 
+def variables_of_script(path: str, content: bytes, values: ModelValues, at: Position) -> dict[str, Value]:
+    """What a .m file of data sets, in a workspace of its own."""
+    own, program = ModelValues(values.structure, {}, values.disk, values.route), read_program(path, content)
+    interpreter = own.interpreter()
+    interpreter.at = at
+    try:
+        with limits.deep_recursion(), np.errstate(all="ignore"):
+            interpreter.run_script(program.body, program.functions)
+    except RaisedByFile as error:
+        raise MatlabError(str(error)) from None
+    return own.workspace
+
+
 def _columns(command: Command, values: ModelValues) -> Mapping[str, Value]:
     path, content = _found(file_name(command), values)
     if path.endswith(".mat"):
         return mat_format.read(path, content, lambda reason: Undefined(reason, command.at))
     if path.endswith(".m"):
-        own = ModelValues(values.structure, {}, values.disk, values.route)
-        interpreter = own.interpreter()
-        interpreter.at = command.at
-        try:
-            interpreter.call("run", [file_name(command)], 0)
-        except RaisedByFile as error:
-            raise MatlabError(str(error)) from None
-        return own.workspace
+        return variables_of_script(path, content, values, command.at)
     names, *rows = tables.read_rows(path, content) or [[]]
     return {name: series[:, None] for name, series in zip(names, tables.numbers(rows).T)}
 

@@ -11,8 +11,8 @@ from mdlc import limits
 from mdlc.errors import MdlcError, ModelFileError, caution
 from mdlc.matlab.disk import Disk
 from mdlc.matlab.undefined import Undefined
-from mdlc.model import stops
-from mdlc.model.options import read_options
+from mdlc.model import stops, unsupported
+from mdlc.model.options import lasting_options
 from mdlc.model.structure import Structure
 from mdlc.script import blocks
 from mdlc.script.closed_form import closed_parameters
@@ -180,6 +180,8 @@ class Script:
                 self.commands.refuse(command, error)
                 self._apply(Effects.of_skipping(command.name, Undefined(f"'{command.name}' was skipped", command.at)))
                 return
+        if isinstance(command, tree.Unsupported) and command.name in unsupported.CHANGE_FITS:
+            self.values.obstacles.setdefault("data", unsupported.obstacle(command))
         if command.name not in DATA_COMMANDS:
             self._apply(effects := self.visit(command))
             if command.name in ("resid", "stoch_simul") and not effects.parameters:
@@ -187,7 +189,7 @@ class Script:
 
     def _prepare(self, command: tree.Command) -> None:
         """What a command does to the values before any solver sees them."""
-        values, options = self.values, read_options(command)
+        values, options = self.values, lasting_options(command)
         if command.name in DATA_COMMANDS:
             from mdlc.script.data_commands import follow_data_command
 
@@ -210,6 +212,8 @@ class Script:
             self.commands.refuse(command, cause.error(f"It decides whether '{command.name}' runs."))
         if isinstance(command, tree.Command):
             self.values.options |= dict.fromkeys(command.options, cause)
+        if command.name in stops.ESTIMATING:
+            self.values.obstacles.setdefault("all", cause)
         if command.name in ("steady", *SETTING_UP, *DATA_COMMANDS):
             self.values.obstacles.setdefault("all" if command.name == "load_params_and_steady_state" else "path", cause)
         self._apply(Effects.of_skipping(command.name, cause))

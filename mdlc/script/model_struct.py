@@ -150,4 +150,8 @@ def _write_covariance(values: ModelValues, given: Value, cause: Callable[[str], 
         raise Unavailable("it leaves M_.Sigma_e asymmetric")
     at = cause("").at
     pairs = [(i, j, float(matrix[i, j])) for i, j in zip(*np.nonzero(np.triu(matrix)))]
-    values.moments = [tuple(Moment("var", (names[i], names[j]), size, Number(size, at)) for i, j, size in pairs)]
+    errors = tuple(moment for block in values.moments for moment in block if moment.names[0] not in names)
+    values.moments = [
+        errors,
+        tuple(Moment("var", (names[i], names[j]), size, Number(size, at)) for i, j, size in pairs),
+    ]

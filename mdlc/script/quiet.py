@@ -3,13 +3,15 @@
 from collections.abc import Callable, Mapping
 
 from mdlc.errors import ModelFileError, emit, note
-from mdlc.matlab.undefined import Undefined
+from mdlc.matlab.undefined import UNKNOWN, Undefined
 from mdlc.model import unsupported
 from mdlc.model.structure import Structure
+from mdlc.model.symbols import word_of
 from mdlc.script.follow import SETTING_UP, AnyCommand, Script, Stop
 from mdlc.script.replay import again
 from mdlc.script.values import AS_FUNCTION, Effects, ModelValues
-from mdlc.syntax.tree import Unsupported
+from mdlc.syntax.keywords import ESTIMATION_COMMANDS
+from mdlc.syntax.tree import Command, Unsupported
 
 Action = Callable[[ModelValues], Effects]
 _GIVING_RESULTS = ("check", "stoch_simul", "resol", "perfect_foresight_solver")
@@ -45,6 +47,8 @@ class _Quiet:
             raise Stop(values)
         if AS_FUNCTION in command.options and structure.stop is None:
             note("a call of this function is no command, so the model is read to the end of the file", command.at)
+        if command.name in ESTIMATION_COMMANDS:
+            return _without_data(command, values, unknown)
         if command.name == "steady":
             return self._steady(values) if self._steady else Effects(results={"steady_state": unknown})
         if command.name in SETTING_UP and structure.has_matlab:
@@ -52,4 +56,19 @@ class _Quiet:
         return Effects(failure=unknown) if command.name in _GIVING_RESULTS else Effects()
 
     def refuse(self, command: AnyCommand, error: ModelFileError) -> None:
-        raise error
+        if unsupported.voids_results(command.name):
+            raise error
+
+
+def _without_data(command: Command, values: ModelValues, unknown: Undefined) -> Effects:
+    """Only `run` and `estimate` start an estimation. A file that ends with one is taken as it stands before it."""
+    chooses_parameters = command.name == "estimation" or "parameter_set" in command.options
+    if command.name == "estimation" and values.structure.stop is None:
+        note("these are the file's own values, before its estimation; --estimates DIR takes estimated ones", command.at)
+        values.command = None
+        raise Stop(values)
+    if not chooses_parameters or word_of(command.options.get("parameter_set")) == "calibration":
+        return Effects(results={UNKNOWN: unknown})
+    hint = "Use 'mdlc run', or 'mdlc estimate --out DIR' and then --estimates DIR."
+    cause = Undefined(f"this '{command.name}' would change the parameters", command.at, hint)
+    return Effects(obstacles={"all": cause}, failure=unknown)

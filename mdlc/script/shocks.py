@@ -73,6 +73,15 @@ def read_block(
     return moments, paths
 
 
+def read_paths(block: tree.Block, evaluator: Evaluator) -> Iterator[KnownShock]:
+    """Of a block that has nothing else, for any names."""
+    lines = [item for item in block.items if isinstance(item, Clause)]
+    for k in range(0, len(lines), 3):
+        if [line.kind for line in lines[k : k + 3]] != ["var", "periods", "values"] or len(lines[k].names) != 1:
+            raise ModelFileError("this path is incomplete", lines[k].at, "Write: var y; periods 1:4; values 0.5;")
+        yield from _read_path(lines[k].names[0].name, lines[k + 1], lines[k + 2], block, evaluator)
+
+
 def _require_random(line: Clause, symbols: Mapping[str, Symbol]) -> None:
     for name in line.names:
         if symbols[name.name].kind == "deterministic":

@@ -1,6 +1,6 @@
 """The values that a file has given its model, up to some point."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -16,6 +16,7 @@ from mdlc.matlab.undefined import UNKNOWN, Undefined
 from mdlc.model.options import switch
 from mdlc.model.structure import Structure
 from mdlc.model.unsupported import voids_results
+from mdlc.script.data_blocks import DataBlocks
 from mdlc.script.shocks import KnownShock, Moment, covariance_matrix
 from mdlc.syntax.source import Position
 from mdlc.syntax.tree import Call, Command, Name
@@ -46,7 +47,8 @@ def is_function_call(command: Command) -> bool:
 # The fields of oo_ that commands fill.
 COMPUTED = frozenset(
     "dr irfs mean var autocorr gamma_y variance_decomposition conditional_variance_decomposition endo_simul exo_simul "
-    "contemporaneous_correlation skewness kurtosis exo_det_simul deterministic_simulation".split()
+    "contemporaneous_correlation skewness kurtosis exo_det_simul deterministic_simulation "
+    "SmoothedVariables SmoothedShocks UpdatedVariables FilteredVariables shock_decomposition forecast".split()
 )
 
 
@@ -153,6 +155,7 @@ class ModelValues:
     initial: dict[str, float | Undefined] | None = None
     history: dict[tuple[str, int], float | Undefined] | None = None
     homotopy: tuple[Homotopy, ...] = ()
+    for_data: DataBlocks = DataBlocks()
     found: object = None  # the last steady state, as its solver has it
     found_first: object = None  # the last one before `endval`
     # For a path: known shocks, news of terminal values, the columns of `initval_file`, and MATLAB's own tables.
@@ -170,7 +173,7 @@ class ModelValues:
     model_fields: dict[str, "Value | Lazy"] = field(default_factory=dict)
     option_fields: dict[str, "Value | Lazy"] = field(default_factory=dict)
     auxiliaries: tuple[str, ...] | None = None  # as in `Effects`, once a solution has said which
-    # Lines that mdlc could not follow, by what they would have changed: "all", "shocks" or "path".
+    # Lines that mdlc could not follow, by what they would have changed: "all", "shocks", "path" or "data".
     obstacles: dict[str, Undefined] = field(default_factory=dict)
     notes: list[Diagnostic] = field(default_factory=list)
     guesses_read: list[Reading] = field(default_factory=list)
@@ -214,7 +217,10 @@ class ModelValues:
 
     @cached_property
     def covariance(self) -> Array:
-        """A shock's size may use a parameter that only the steady state sets, even further down the file."""
+        return self.covariance_of(self.structure.shocks)
+
+    def covariance_of(self, names: Sequence[str]) -> Array:
+        """Of shocks, or of observed variables' errors. A size may use a parameter that only the steady state sets."""
         self.require_clear("shocks")
         late = {line.target for line in self.structure.closed_form}
 
@@ -222,7 +228,7 @@ class ModelValues:
             waited = isinstance(moment.value, Undefined) and moment.value.unset in late
             return self.evaluator().number(moment.expr) if waited else moment.value
 
-        return covariance_matrix(self.moments, self.structure.shocks, retry)
+        return covariance_matrix(self.moments, names, retry)
 
 
 _FIELDS = tuple(item.name for item in fields(ModelValues))

@@ -84,6 +84,23 @@ class Builder(Transformer[Any, Any]):
     def homotopy_line(self, parts: Parts) -> tree.Clause:
         return tree.Clause("homotopy", (self.name(parts),), tuple(parts[1:]), {}, parts[0].at)
 
+    def fields(self, parts: Parts) -> Parts:
+        return parts
+
+    def estimate_line(self, parts: Parts) -> tree.Clause:
+        """A field that is left blank is an empty text."""
+        *words, fields = parts
+        kind, names = (words[0].text.lower(), words[1:]) if len(words) > 1 else ("parameter", words)
+        values = tuple(tree.Text("", words[0].at) if field is None else field for field in fields)
+        return tree.Clause(kind, tuple(self.names(names)), values, {}, words[0].at)
+
+    def trend_line(self, parts: Parts) -> tree.Clause:
+        return tree.Clause("trend", (self.name(parts),), (parts[1],), {}, parts[0].at)
+
+    def group_line(self, parts: Parts) -> tree.Clause:
+        label = tree.Text(parts[0].text.strip("'\""), parts[0].at)
+        return tree.Clause("group", tuple(self.names(parts[1:])), (label,), {}, parts[0].at)
+
     def outputs(self, parts: Parts) -> list[tree.Assignment]:
         """`[a, b] = f(x);` is one assignment for each output. They go by way of temporaries, since x may be a."""
         words = [part for part in parts if isinstance(part, Word)]

@@ -21,13 +21,29 @@ BLOCKS: dict[str, tuple[str, tuple[str, ...]]] = {
     "welfare": ("welfare_line", ("value", "consumption", "group")),
     "discretization": ("grid_line", ()),
     "bellman": ("bellman_line", ("maximize",)),
+    "estimated_params": ("estimate_line", ("stderr", "corr")),
+    "estimated_params_init": ("estimate_line", ("stderr", "corr")),
+    "estimated_params_bounds": ("estimate_line", ("stderr", "corr")),
+    "estimated_params_remove": ("estimate_line", ("stderr", "corr")),
+    "observation_trends": ("trend_line", ()),
+    "shock_groups": ("group_line", ()),
+    "conditional_forecast_paths": ("shocks_line", ("var", "periods", "values")),
 }
 
 # Dynare does not reserve these, so its users' files may have parameters and helpers of these names.
 UNRESERVED = frozenset({"calibration", "portfolio", "welfare", "discretization", "bellman"})
 
-ESTIMATION_BLOCKS = ()
-VALUE_BLOCKS = ("initval", "endval", "histval", "shocks", "mshocks", "homotopy_setup")
+# A mistake in one of these stops only what works with data.
+ESTIMATION_BLOCKS = (
+    "estimated_params", "estimated_params_init", "estimated_params_bounds", "estimated_params_remove",
+    "observation_trends", "shock_groups", "conditional_forecast_paths",
+)  # fmt: skip
+ESTIMATION_COMMANDS = frozenset(
+    "estimation calib_smoother shock_decomposition plot_shock_decomposition forecast conditional_forecast "
+    "plot_conditional_forecast identification".split()
+)
+
+VALUE_BLOCKS = ("initval", "endval", "histval", "shocks", "mshocks", "homotopy_setup", *ESTIMATION_BLOCKS)
 
 # Commands that change the model, and commands that only read or write values.
 EDITS = frozenset({"model_remove", "var_remove", "model_options"})
@@ -35,7 +51,7 @@ DATA_COMMANDS = frozenset(
     {"initval_file", "histval_file", "save_params_and_steady_state", "load_params_and_steady_state"}
 )
 
-COMMANDS = frozenset(
+COMMANDS = ESTIMATION_COMMANDS | frozenset(
     "external_function dynasave dynatype write_latex_prior_table "
     "perfect_foresight_with_expectation_errors_setup perfect_foresight_with_expectation_errors_solver "
     "resid steady check model_diagnostics model_info stoch_simul perfect_foresight_setup perfect_foresight_solver "
@@ -44,23 +60,20 @@ COMMANDS = frozenset(
 )
 
 UNSUPPORTED_BLOCKS = frozenset(
-    "conditional_forecast_paths deterministic_trends epilogue estimated_params estimated_params_bounds "
-    "estimated_params_init estimated_params_remove filter_initial_state generate_irfs heteroskedastic_shocks "
-    "init2shocks irf_calibration matched_irfs matched_irfs_weights matched_moments moment_calibration "
-    "observation_trends occbin_constraints optim_weights osr_params_bounds pac_target_info "
-    "perfect_foresight_controlled_paths ramsey_constraints shock_groups shock_paths svar_identification".split()
+    "deterministic_trends epilogue filter_initial_state generate_irfs heteroskedastic_shocks init2shocks "
+    "irf_calibration matched_irfs matched_irfs_weights matched_moments moment_calibration occbin_constraints "
+    "optim_weights osr_params_bounds pac_target_info perfect_foresight_controlled_paths ramsey_constraints "
+    "shock_paths svar_identification".split()
 )
 
 UNSUPPORTED_COMMANDS = frozenset(
-    "bvar_density bvar_forecast bvar_irf calib_smoother compilation_setup conditional_forecast "
-    "discretionary_policy dsample dynare_sensitivity estimation evaluate_planner_objective extended_path "
-    "forecast heterogeneity_compute_steady_state heterogeneity_load_steady_state heterogeneity_simulate "
-    "heterogeneity_solve identification initial_condition_decomposition markov_switching method_of_moments "
+    "bvar_density bvar_forecast bvar_irf compilation_setup discretionary_policy dsample dynare_sensitivity "
+    "evaluate_planner_objective extended_path heterogeneity_compute_steady_state heterogeneity_load_steady_state "
+    "heterogeneity_simulate heterogeneity_solve initial_condition_decomposition markov_switching method_of_moments "
     "model_comparison ms_compute_mdd ms_compute_probabilities ms_estimation ms_forecast ms_irf ms_simulation "
     "ms_variance_decomposition occbin_graph occbin_setup occbin_solver occbin_write_regimes osr osr_params "
-    "pac_model planner_objective plot_conditional_forecast plot_shock_decomposition posterior_function "
-    "print_bytecode_dynamic_model print_bytecode_static_model prior_function ramsey_model ramsey_policy "
-    "realtime_shock_decomposition sbvar sensitivity shock_decomposition smoother2histval "
+    "pac_model planner_objective posterior_function print_bytecode_dynamic_model print_bytecode_static_model "
+    "prior_function ramsey_model ramsey_policy realtime_shock_decomposition sbvar sensitivity smoother2histval "
     "squeeze_shock_decomposition svar trend_component_model unit_root_vars var_expectation_model var_model "
     "varexobs".split()
 )

@@ -23,7 +23,7 @@ _ONLY_SHOWS = re.compile(r"[ \t]*(;|\n|%|//|\Z)")  # after a name that stands al
 _OPENERS = (keywords.KEYWORDS - keywords.UNRESERVED) - {"var", "periods", "check", "forecast", "simul", "resid"}
 _COMMON = sorted(
     (keywords.DECLARATIONS - {"varobs"})
-    | keywords.BLOCKS.keys()
+    | (keywords.BLOCKS.keys() - set(keywords.ESTIMATION_BLOCKS))
     | {"stoch_simul", "steady", "perfect_foresight_setup", "perfect_foresight_solver"}
 )
 _SYNONYMS = {
@@ -152,10 +152,26 @@ class _Scanner:
             words = self._words(head)
             self.declared.update(word.text for word in words[1:] if word.type == "NAME")
             yield parse_words(words, "declaration")
+        elif word in keywords.ESTIMATION_BLOCKS or word in keywords.ESTIMATION_COMMANDS:
+            yield self._for_data(head, word)
         elif word in keywords.BLOCKS:
             yield from self._block(head, word)
         else:
             yield parse_words(self._command_words(head), "periods" if word == "periods" else "command")
+
+    def _for_data(self, head: Word, word: str) -> tree.Statement:
+        earlier = self.mistakes
+        if word in keywords.BLOCKS:
+            found = list(self._block(head, word))
+            errors = tuple(error for part in found if isinstance(part, tree.Broken) for error in part.diagnostics)
+        else:
+            try:
+                return parse_words(self._words(head), "command")
+            except ModelFileError as error:
+                errors = error.diagnostics
+        self.mistakes = earlier
+        names = re.findall(r"[A-Za-z_]\w*", self.source.text[head.end : self.offset])
+        return tree.Unsupported(word, tuple(dict.fromkeys(names)), head.at, errors) if errors else found[-1]
 
     def _command_words(self, head: Word) -> list[Word]:
         following = next_word(self.source, head.end)

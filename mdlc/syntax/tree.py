@@ -141,11 +141,15 @@ class Command(NamedTuple):
 
 
 class Unsupported(NamedTuple):
-    """One of Dynare's commands or blocks that mdlc lacks, and the names that it mentions."""
+    """One of Dynare's commands or blocks that mdlc lacks, and the names that it mentions.
+
+    With `mistakes`, it is one for working with data that could not be read, which need not stop anything else.
+    """
 
     name: str
     words: tuple[str, ...]
     at: Position
+    mistakes: tuple[Diagnostic, ...] = ()
 
 
 class Matlab(NamedTuple):

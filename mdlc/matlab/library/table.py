@@ -36,7 +36,8 @@ _DRAWING = frozenset(
     "cla close print saveas savefig exportgraphics surf mesh contour contourf bar barh area hist histogram scatter "
     "line fill patch text annotation colorbar colormap drawnow shg orient sgtitle suptitle subtitle semilogx semilogy "
     "loglog stairs stem yline xline xticks yticks xticklabels yticklabels yyaxis plotyy nexttile tiledlayout view zoom "
-    "shading imagesc errorbar linkaxes axes findobj findall hgsave datetick dyn_figure dyn_saveas waitbar spy".split()
+    "shading imagesc errorbar linkaxes axes findobj findall hgsave datetick dyn_figure dyn_saveas waitbar spy "
+    "generate_trace_plots trace_plot mh_autocorrelation_function".split()
 )
 _IDLE = frozenset(
     "clc format more diary pause beep echo who whos pkg rehash dbstop profile mkdir rmpath fflush home "

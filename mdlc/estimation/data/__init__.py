@@ -1,0 +1,1 @@
+"""Reading observations, in whatever form people save them."""
