@@ -46,9 +46,14 @@ def load(
     parameters: Mapping[str, float] | None = None,
     defines: Mapping[str, object] | None = None,
     backend: str = "auto",
+    include_dirs: Sequence[str | os.PathLike[str]] = (),
+    strict: bool = True,
 ) -> "Model":
-    """Read a model file, or a shipped model by name. `parameters` is `--set`, and `defines` is `-D`."""
-    return Model(expand(find_model(path), defines), {}, backend).with_parameters(**(parameters or {}))
+    """Read a model file, or a shipped model by name. The arguments are `--set`, `-D`, `-I` and not `--nostrict`."""
+    source = expand(find_model(path), defines, search=list(map(FilePath, include_dirs)))
+    return Model(source if strict else replace(source, is_strict=False), {}, backend).with_parameters(
+        **(parameters or {})
+    )
 
 
 def loads(

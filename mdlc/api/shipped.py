@@ -7,7 +7,7 @@ from pathlib import Path
 from mdlc.errors import UsageError, nearest, unknown_choice
 from mdlc.files import create_new
 
-_INCLUDE = re.compile(r'^\s*@#include\s+"([^"]+)"', re.MULTILINE)
+_NEEDED_FILE = re.compile(r"""(?:^\s*@#include\s+|datafile=)["']([^"']+)""", re.MULTILINE)
 
 
 def folder() -> Path:
@@ -47,12 +47,14 @@ def find_model(name: str | os.PathLike[str]) -> Path:
 
 
 def copy_example(name: str, directory: str | os.PathLike[str] = ".") -> list[Path]:
-    """Copy a shipped model and the files that it includes. Nothing is overwritten; an identical file is left alone."""
+    """Copy a shipped model and its includes and its data. Nothing is overwritten; an identical file is left alone."""
     if name.removesuffix(".mod") not in examples():
         raise unknown_choice("example", name, list(examples()))
     names = [f"{name.removesuffix('.mod')}.mod"]
     for current in names:  # the list grows as includes are found
-        names += [found for found in _INCLUDE.findall((folder() / current).read_text("utf-8")) if found not in names]
+        names += [
+            found for found in _NEEDED_FILE.findall((folder() / current).read_text("utf-8")) if found not in names
+        ]
     contents = {Path(directory, current): (folder() / current).read_bytes() for current in names}
     missing = {path: data for path, data in contents.items() if not _holds(path, data)}
     for path in sorted(missing, key=lambda path: not os.path.lexists(path)):  # a clash stops it before any is written

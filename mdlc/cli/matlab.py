@@ -12,7 +12,9 @@ def command() -> None:
     """Print the folder of a dynare.m that runs mdlc. With it on MATLAB's path, a script's `dynare model` still works.
 
     \b
-    Example, in MATLAB or Octave:
+    Example:
+      mdlc matlab
+    Or, in MATLAB or Octave:
       [~, folder] = system('mdlc matlab'); addpath(strtrim(folder))
     """
     terminal.show(f"{Path(__file__).resolve().parents[1] / 'driver'}\n")

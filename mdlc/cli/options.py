@@ -159,7 +159,8 @@ def load(given: dict[str, Any], request: Request | None = None) -> "Model":
     from mdlc.api.model import load
 
     request = request or request_of(given)
-    model = load(request.file, request.parameters, request.defines, given["backend"])
+    reading = {"include_dirs": given.get("include_dirs", ()), "strict": not given.get("nostrict")}
+    model = load(request.file, request.parameters, request.defines, given["backend"], **reading)
     return model.with_estimates(given["estimates"]) if given.get("estimates") else model
 
 

@@ -20,6 +20,10 @@ from mdlc.cli import options, terminal
     help="For simulations, and the file's random numbers.",
 )
 @click.option("--nograph", is_flag=True, help="Save no figures.")
+@click.option(
+    "--nostrict", is_flag=True, help="As in Dynare: drop unused variables, and take unknown names for shocks."
+)
+@click.option("-I", "include_dirs", metavar="DIR", multiple=True, help="Look for included files here too. Repeats.")
 @click.option("--workspace", metavar="FILE", type=click.Path(), help="Start with the variables of this .mat file.")
 @options.as_json
 def command(**given: Any) -> int:

@@ -55,10 +55,10 @@ function [flags, keeps_globals] = read_options(options)
     option = options{k};
     if strcmp(option, 'noclearall')
       keeps_globals = true;
-    elseif strcmp(option, 'nograph')
-      flags = [flags, {'--nograph'}];
-    elseif strncmp(option, '-D', 2)
-      flags = [flags, {'-D', option(3:end)}];
+    elseif any(strcmp(option, {'nograph', 'nostrict'}))
+      flags = [flags, {['--' option]}];
+    elseif any(strncmp(option, {'-D', '-I'}, 2))
+      flags = [flags, {option(1:2), option(3:end)}];
     elseif ~any(strcmp(option, changes_nothing))
       error('mdlc:option', 'mdlc does not have the option ''%s''.', option);
     end

@@ -1,7 +1,7 @@
 """All that MATLAB code can reach outside itself: files to read, one folder to write in, and the terminal."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, NamedTuple
@@ -117,6 +117,11 @@ class Disk:
         if (content := self.found_in_folder.get(path)) is not None:
             return path, content
         return self._on_path(path)
+
+    def find_all(self, names: Sequence[str]) -> list[tuple[str, bytes]]:
+        """Those that exist, in order. What this run has saved comes before any older file."""
+        in_order = sorted(names, key=lambda name: _portable(name) not in self.saved)
+        return [found for name in in_order if (found := self.find(name))]
 
     def _on_path(self, path: str) -> tuple[str, bytes] | None:
         for folder in self.searched:

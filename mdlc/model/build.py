@@ -16,6 +16,7 @@ from mdlc.model.edits import edited
 from mdlc.model.equations import Equations, read_equations
 from mdlc.model.household_block import check_households
 from mdlc.model.identity import identity
+from mdlc.model.leniency import mended
 from mdlc.model.lint import check_script, warn_of_oddities
 from mdlc.model.portfolio_block import declare_household_holdings, read_portfolio
 from mdlc.model.resolver import Resolver
@@ -49,7 +50,10 @@ def build_structure(file: tree.ModelFile, stop_at: tuple[str, ...] = ()) -> Stru
             findings.warn(f"this '{kind}' comes after {stop.name}, and is not read", statement.at, "Move it up.")
     try:
         with limits.deep_recursion():
-            return _Builder(file, edited(outermost, file.source), stop_at, stop, findings).build()
+            final = edited(outermost, file.source)
+            return _Builder(
+                file, final if file.source.is_strict else mended(final, findings), stop_at, stop, findings
+            ).build()
     except ModelFileError as error:
         if rewriting:
             raise ModelFileError.of(

@@ -33,7 +33,8 @@ _OWN = {
     "steady": ("nocheck",),
     "check": ("qz_criterium",),
     "periods": ("periods",),
-    "resid": (),
+    "resid": ("0", "1"),  # Dynare 4 took a switch that changed nothing
+    "smoother2histval": ("period", "infile", "invars", "outfile", "outvars"),
     "model_diagnostics": (),
     "model_info": ("static", "incidence", "block_static", "block_dynamic", "'static'", "'incidence'"),
     "stoch_simul": (

@@ -17,7 +17,7 @@ def read_structure(source: Source, stop_at: tuple[str, ...], neighbours: Neighbo
 
         return build_structure(scan(source), stop_at)
 
-    key = repr((stop_at, source.path, source.text, source.origins, source.messages, source.failure))
+    key = repr((stop_at, source.path, source.text, source.origins, source.messages, source.failure, source.is_strict))
     with limits.deep_recursion():
         structure = replace(cache.remembered("models", key, build), neighbours=neighbours)
     for op in structure.externals:

@@ -12,7 +12,7 @@ _CHANGE_FITS = (
     "occbin_constraints estimated_params estimated_params_init estimated_params_bounds estimated_params_remove "
     "observation_trends"
 )
-_CHANGE_PATHS = "smoother2histval shocks(surprise) shock_paths perfect_foresight_controlled_paths occbin_constraints"
+_CHANGE_PATHS = "shocks(surprise) shock_paths perfect_foresight_controlled_paths occbin_constraints"
 _ADD_OUTPUT = frozenset(
     "identification forecast conditional_forecast plot_conditional_forecast plot_shock_decomposition "
     "realtime_shock_decomposition initial_condition_decomposition squeeze_shock_decomposition model_comparison "
@@ -20,6 +20,7 @@ _ADD_OUTPUT = frozenset(
     "bvar_irf rplot dynasave dynatype irf_calibration moment_calibration optim_weights osr_params init2shocks "
     "shock_groups conditional_forecast_paths".split()
 )
+SET_HISTORY = frozenset({"histval_file", "smoother2histval"})
 EFFECTS = dict.fromkeys([*REWRITING, *_CHANGE_VALUES.split()], "all") | dict.fromkeys(_CHANGE_PATHS.split(), "path")
 
 
@@ -28,7 +29,7 @@ CHANGE_FITS = frozenset([*_CHANGE_FITS.split(), *REWRITING])  # the likelihood o
 
 def voids_results(name: str) -> bool:
     """Whether the results so far are stale once this command has been skipped."""
-    return name not in _ADD_OUTPUT
+    return name not in _ADD_OUTPUT and name not in SET_HISTORY
 
 
 def obstacle(command: Unsupported) -> Undefined:

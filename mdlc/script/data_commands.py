@@ -1,7 +1,9 @@
-"""The commands that read or write values and need no solver: `initval_file`, `histval_file`, and saved parameters."""
+"""The commands that read or write values and need no solver: files of series, histories and parameters."""
 
 import os
 from collections.abc import Mapping
+from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +13,11 @@ from mdlc.errors import listing, warn
 from mdlc.matlab import mat_format, tables
 from mdlc.matlab.disk import read_program
 from mdlc.matlab.undefined import MatlabError, RaisedByFile, Unavailable, Undefined
-from mdlc.matlab.values import Value, real
-from mdlc.model.options import file_name, number_option, read_options
+from mdlc.matlab.values import Struct, Value, real
+from mdlc.model.options import file_name, number_option, read_options, switch
+from mdlc.model.unsupported import SET_HISTORY
+from mdlc.script.model_struct import column
+from mdlc.script.results_struct import results_struct
 from mdlc.script.values import ModelValues
 from mdlc.syntax.decoding import decode
 from mdlc.syntax.source import Position
@@ -28,12 +33,16 @@ def follow_data_command(command: Command, values: ModelValues, fixed: Mapping[st
             _save(command, values)
         elif command.name == "load_params_and_steady_state":
             _load(command, values, fixed)
+        elif command.name == "smoother2histval":
+            _from_smoother(command, values)
         else:
             _series(command, values)
     except (Unavailable, MatlabError) as failure:
         cause = failure.args[0] if isinstance(failure.args[0], Undefined) else Undefined(str(failure), command.at)
+        if command.name in SET_HISTORY:
+            values.history = dict.fromkeys(product(values.structure.levels, _past(values)), cause)
         if not command.name.startswith("save"):
-            values.obstacles.setdefault("path" if command.name == "histval_file" else "all", cause)
+            values.obstacles.setdefault("path" if command.name in SET_HISTORY else "all", cause)
         raise cause.error() from None
     values.results.pop("steady_state", None)
 
@@ -51,9 +60,8 @@ def _save(command: Command, values: ModelValues) -> None:
 
 
 def _found(name: str, values: ModelValues) -> tuple[str, bytes]:
-    for path in [name, *(name + ending for ending in _ENDINGS if not os.path.splitext(name)[1])]:
-        if found := values.disk.find(path):
-            return found
+    for found in values.disk.find_all([name, *(name + ending for ending in _ENDINGS if not os.path.splitext(name)[1])]):
+        return found
     raise MatlabError(f"cannot find the file '{name}'")
 
 
@@ -117,3 +125,47 @@ def _series(command: Command, values: ModelValues) -> None:
         values.levels |= {name: float(column[0]) for name, column in series.items()}
     else:
         values.history = {(name, k + 1 - lags): float(series[name][k]) for name in names for k in range(lags)}
+
+
+def _past(values: ModelValues) -> range:
+    """The dates of a history."""
+    return range(1 - max(values.structure.reach[0], 1), 1)
+
+
+def _smoothed(options: Mapping[str, Any], command: Command, values: ModelValues) -> dict[str, Array]:
+    results: Value = results_struct(values)
+    if "infile" in options:
+        saved = mat_format.read(*_found(options["infile"], values), lambda reason: Undefined(reason, command.at))
+        results = saved.get("oo_", Struct({}))
+    series: dict[str, Array] = {}
+    for field in ("SmoothedVariables", "SmoothedShocks"):
+        if not isinstance(results, Struct) or not isinstance(own := results[field], Struct):
+            raise MatlabError("it needs the results of a smoother")
+        own = own["Mean"] if isinstance(own.fields.get("Mean"), Struct) else own  # over a posterior's draws
+        assert isinstance(own, Struct)
+        is_logged = field == "SmoothedVariables" and switch(values.options, "loglinear")
+        series |= {name: np.exp(real(own[name])) if is_logged else real(own[name]) for name in own.fields}
+    return {name: path.ravel() for name, path in series.items()}
+
+
+def _from_smoother(command: Command, values: ModelValues) -> None:
+    """The smoothed values up to a period become the history, or a file that `histval_file` reads."""
+    options, structure, past = read_options(command), values.structure, _past(values)
+    series = _smoothed(options, command, values)
+    sources = np.ravel(options.get("invars", [name for name in series if name in structure.levels])).tolist()
+    targets = np.ravel(options.get("outvars", sources)).tolist()
+    unknown = [name for name in sources if name not in series]
+    unknown += [name for name in targets if name not in structure.levels and "outfile" not in options]
+    if unknown or len(sources) != len(targets):
+        raise MatlabError(f"{listing(unknown)} is unknown" if unknown else "invars and outvars must be equally long")
+    length = min(map(len, series.values()))
+    period = number_option(options, "period", length, command.at)
+    if not len(past) <= period <= length:
+        raise MatlabError(f"the period must lie between {len(past)} and {length}")
+    chosen = {target: series[source][period - len(past) : period] for source, target in zip(sources, targets)}
+    if "outfile" in options:
+        columns = {name: np.zeros(len(past)) for name in structure.exogenous} | chosen
+        content = mat_format.written({name: column(path) for name, path in columns.items()})[0]
+        values.disk.save(f"{os.path.splitext(options['outfile'])[0]}.mat", content, command.at)
+    else:
+        values.history = {(name, date): level for name in chosen for date, level in zip(past, chosen[name].tolist())}

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from mdlc.errors import ModelFileError, note, warn
+from mdlc.matlab import mat_format
 from mdlc.matlab.evaluator import as_number
 from mdlc.matlab.interpreter import Jump
 from mdlc.matlab.library.call import Call, Functions
@@ -15,6 +16,7 @@ from mdlc.matlab.undefined import MatlabError, RaisedByFile, Unavailable, Undefi
 from mdlc.matlab.values import (
     Struct,
     Value,
+    column_cell,
     count_of,
     defined,
     is_true,
@@ -74,6 +76,7 @@ class DynareHost:
             "send_endogenous_variables_to_workspace": self._send_variables,
             "send_irfs_to_workspace": self._send_responses,
             "send_exogenous_variables_to_workspace": self._send_shocks, "dyn2vec": self._send_variables,
+            "datatomfile": self._save_simulation,
             **{name: self._plain(name) for name in ("steady", "check", "resid")},
             **{name: self._plain(name) for name in ("perfect_foresight_setup", "perfect_foresight_solver")},
         }  # fmt: skip
@@ -240,6 +243,16 @@ class DynareHost:
 
     def _send_shocks(self, call: Call) -> None:
         self._send(self.values.structure.shocks, "exo_simul", is_by_row=False)
+
+    def _save_simulation(self, call: Call, given: Value, listed: Value = "", renamed: Value = "") -> None:
+        """Dynare writes a .m file. This .mat file serves as a `datafile` of the same name."""
+        variables, table = self.values.structure.variables, numeric(self.read("oo_")["endo_simul"])
+        names = texts(listed) if count_of(listed) else list(variables)
+        places = numeric(self._varlist_indices(call, column_cell(names), column_cell(list(variables)))[0]).ravel()
+        if len(targets := texts(renamed) if count_of(renamed) else names) != len(names):
+            raise MatlabError("datatomfile takes one new name for each variable")
+        content = mat_format.written({name: column(table[int(k) - 1]) for name, k in zip(targets, places)})[0]
+        self.values.disk.save(f"{text(given).removesuffix('.m')}.mat", content, self.interpreter.place)
 
     def _send_responses(self, call: Call) -> None:
         """Each `stoch_simul` has left them there."""

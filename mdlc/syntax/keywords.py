@@ -48,7 +48,7 @@ VALUE_BLOCKS = ("initval", "endval", "histval", "shocks", "mshocks", "homotopy_s
 # Commands that change the model, and commands that only read or write values.
 EDITS = frozenset({"model_remove", "var_remove", "model_options"})
 DATA_COMMANDS = frozenset(
-    {"initval_file", "histval_file", "save_params_and_steady_state", "load_params_and_steady_state"}
+    "initval_file histval_file smoother2histval save_params_and_steady_state load_params_and_steady_state".split()
 )
 
 COMMANDS = ESTIMATION_COMMANDS | frozenset(
@@ -73,7 +73,7 @@ UNSUPPORTED_COMMANDS = frozenset(
     "model_comparison ms_compute_mdd ms_compute_probabilities ms_estimation ms_forecast ms_irf ms_simulation "
     "ms_variance_decomposition occbin_graph occbin_setup occbin_solver occbin_write_regimes osr osr_params "
     "pac_model planner_objective posterior_function print_bytecode_dynamic_model print_bytecode_static_model "
-    "prior_function ramsey_model ramsey_policy realtime_shock_decomposition sbvar sensitivity smoother2histval "
+    "prior_function ramsey_model ramsey_policy realtime_shock_decomposition sbvar sensitivity "
     "squeeze_shock_decomposition svar trend_component_model unit_root_vars var_expectation_model var_model "
     "varexobs".split()
 )

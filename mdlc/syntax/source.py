@@ -48,6 +48,7 @@ class Source:
     origins: tuple[Origin, ...]
     messages: tuple[Diagnostic, ...] = ()
     failure: tuple[Diagnostic, ...] = ()
+    is_strict: bool = True  # unless Dynare's `nostrict` applies
 
     @cached_property
     def _line_starts(self) -> list[int]:

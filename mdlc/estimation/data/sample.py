@@ -102,7 +102,7 @@ def _named_file(values: ModelValues, at: Position) -> tuple[str, bytes]:
     if not isinstance(name, str):
         raise ModelFileError("no data file is named", at, "Write estimation(datafile='data.csv'); or pass --data FILE.")
     paths = [name] if name.lower().endswith(ENDINGS) else [*(name + ending for ending in ENDINGS), name]
-    found = [file for path in paths if (file := values.disk.find(path))]
+    found = values.disk.find_all(paths)
     if not found:
         raise ModelFileError(f"cannot find the data file '{name}'", at, "It is looked for beside the model file.")
     if len(found) > 1:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -46,9 +46,12 @@ class _File(NamedTuple):
     successor: dict[int, int]  # from a directive that opens a branch or a loop to the one that ends it
 
 
-def expand(path: Path, defines: Mapping[str, object] | None = None, text: str | None = None) -> Source:
-    """Expand the file at `path`, or `text` as if it were that file."""
+def expand(
+    path: Path, defines: Mapping[str, object] | None = None, text: str | None = None, search: Sequence[Path] = ()
+) -> Source:
+    """Expand the file at `path`, or `text` as if it were that file. Includes are looked for in `search` too."""
     expander = _Expander(path, defines or {})
+    expander.search += search
     failure: tuple[Diagnostic, ...] = ()
     file = _split(path, read_text(path) if text is None else text)
     try:
