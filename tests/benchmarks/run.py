@@ -10,11 +10,13 @@ from pathlib import Path
 
 import against_dynare
 import against_python
+import estimation
 
 import mdlc
 
 GROUPS = {
     "dynare": against_dynare.rows,
+    "estimation": estimation.rows,
     "memory": against_dynare.memory_rows,
     "portfolio": against_python.portfolio_rows,
     "households": against_python.household_rows,
@@ -34,7 +36,10 @@ def main():
     print("| Work | Peer | Peer's time | mdlc's time | Ratio | Aim |\n|---|---|--:|--:|--:|--:|")
     for group in options.only or GROUPS:
         with tempfile.TemporaryDirectory() as folder:
-            for row in GROUPS[group](Path(folder), options.repeats, [path.resolve() for path in options.files]):
+            files = [
+                path.resolve() for path in options.files if estimation.is_estimated(path) == (group == "estimation")
+            ]
+            for row in GROUPS[group](Path(folder), options.repeats, files):
                 print(f"| {' | '.join(row.cells())} |", flush=True)
 
 

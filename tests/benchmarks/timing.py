@@ -41,7 +41,7 @@ class Row(NamedTuple):
         def shown(measure):
             if measure is None:
                 return "not installed"
-            time_ = f"{measure.seconds:.2f} s" if measure.seconds >= 0.1 else f"{1000 * measure.seconds:.1f} ms"
+            time_ = f"{measure.seconds:.2f} s" if measure.seconds >= 0.1 else f"{1000 * measure.seconds:.3g} ms"
             return time_ + (f", {measure.megabytes:.0f} MB" if measure.megabytes else "")
 
         ratio = self.theirs.seconds / self.ours.seconds if self.theirs else None
