@@ -95,12 +95,12 @@ class SequenceDynamics:
     @cached_property
     def _wanders(self) -> Array:
         """Which of the file's variables have a unit root."""
-        return wandering(self.system, self.paths @ cholesky(self.steady.model_values.covariance))[: len(self._both[0])]
+        return wandering(self.system, self.paths @ cholesky(self.steady.model_values.covariance))[: len(self.units)]
 
     @property
     def moving_average(self) -> tuple[Array, Array]:
         """The reliable responses to unit innovations, by period, variable and shock; and which have a unit root."""
-        return self._reliable[0].transpose(1, 0, 2), self._wanders
+        return self.paths[: len(self.units), : shorter(self.system.horizon)].transpose(1, 0, 2), self._wanders
 
     def with_steady(self, steady: SteadyState) -> Self:
         return replace(self, steady=steady)

@@ -13,7 +13,7 @@ def command() -> None:
 
     \b
     Example:
-      mdlc matlab
+      mdlc matlab > folder.txt
     Or, in MATLAB or Octave:
       [~, folder] = system('mdlc matlab'); addpath(strtrim(folder))
     """

@@ -15,6 +15,7 @@ from mdlc.errors import ModelWarning, UsageError
 _ERASE = "\r\x1b[K"
 _LIVE_SECONDS = 0.1  # between reports of progress on a terminal
 _LOGGED_SECONDS = 3.0  # and elsewhere
+_LOGGED_SHARE = 0.2  # of the time so far, between two lines of a log
 
 
 class PipeClosed(Exception):
@@ -77,15 +78,16 @@ def tell(text: str) -> None:
 
 
 class _Progress(logging.Handler):
-    """One line that rewrites itself on a terminal. Elsewhere, a line every few seconds."""
+    """One line that rewrites itself on a terminal. Elsewhere, a line every few seconds, and later less often."""
 
     def __init__(self) -> None:
         super().__init__()
         self._live = bool(_clear_progress())
-        self._last = time.monotonic()
+        self._started = self._last = time.monotonic()
 
     def emit(self, record: logging.LogRecord) -> None:
-        interval = _LIVE_SECONDS if self._live else _LOGGED_SECONDS
+        waited = time.monotonic() - self._started
+        interval = _LIVE_SECONDS if self._live else max(_LOGGED_SECONDS, _LOGGED_SHARE * waited)
         if time.monotonic() - self._last > interval:
             self._last = time.monotonic()
             if self._live:

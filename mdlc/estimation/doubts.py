@@ -3,7 +3,7 @@
 import numpy as np
 
 from mdlc.arrays import Array
-from mdlc.errors import ModelFileError, SolutionError, caution, counted, emit, listing, warn
+from mdlc.errors import ModelFileError, SolutionError, caution, counted, emit, listing, note, warn
 from mdlc.estimation.kernels import status
 from mdlc.estimation.linear import Linear
 from mdlc.estimation.problem import Problem
@@ -46,6 +46,9 @@ def checked_start(problem: Problem, point: Array) -> tuple[Linear, float]:
     if code != status.FINE:
         hint = "Is an observed variable a lag of others, or nearly so? Give it a measurement error."
         raise SolutionError(f"the data have no likelihood: {status.REASONS[code]}", problem.at, hint)
+    if problem.start.kind == "diffuse" and (unseen := linear.unseen()).any():
+        names = listing(np.array(problem.structure.variables)[unseen].tolist())
+        note(f"the data do not tell the level of {names}, so a path of theirs is known only up to a shift", problem.at)
     _warn_of_units(problem, linear)
     _warn_of_derived_values(problem)
     return linear, value

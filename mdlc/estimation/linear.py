@@ -63,6 +63,9 @@ class Linear(Protocol):
     def log_likelihood(self, uses_numba: bool = False) -> tuple[int, float]:
         """A status, and the value."""
 
+    def unseen(self) -> Array:
+        """Which variables have a unit root that the observed ones do not have."""
+
     def smoothed(self) -> Smoothed: ...
 
     def filtered(self, ahead: int) -> Array:

@@ -80,6 +80,9 @@ class MovingAverage:
         table[self.dates, self.series] = scipy.linalg.solve_triangular(*self._factored, trans="T", lower=True)
         return table
 
+    def unseen(self) -> Array:
+        return self.wanders
+
     def smoothed(self) -> Smoothed:
         length = len(self.weights)
         shocks = np.zeros((length - 1 + self.periods, len(self.covariance)))  # from the earliest that still acts

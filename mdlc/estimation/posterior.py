@@ -122,7 +122,9 @@ class Posterior:
         rate = self.statistic("acceptance").mean()
         if self.sampler == "metropolis" and not _ACCEPTANCES[0] <= rate <= _ACCEPTANCES[1]:
             advice = "lower" if rate < _ACCEPTANCES[0] else "raise"
-            found.append(f"{rate:.0%} of the proposals were accepted, where about 25% is best: {advice} mh_jscale")
+            found.append(
+                f"{rate:.0%} of the proposals were accepted, where about 25% is best: in a file, {advice} mh_jscale"
+            )
         if any(unmoved := [self._is_unmoved(k, size) for k, size in enumerate(self.mixing[:, 1])]):
             found.append(f"the data hardly move {self._named(unmoved)}: the posterior is the prior")
         return found

@@ -13,7 +13,7 @@ from mdlc.estimation.kernels.likelihood import FilterPlan
 from mdlc.estimation.linear import Measurement, Smoothed, Start
 
 _WIDE = 10.0  # the variance with which lik_init=2 starts
-_UNSEEN = 1e-11  # of the largest: the information on a diffuse direction that is rounding error
+_MOVED = 1e-7  # a variable's loading on a diffuse direction, relative to its terms
 _WORTH_INVERTING = 16  # periods
 
 
@@ -85,18 +85,31 @@ class RuleFilter:
         return kalman.run_filter(self.transition, self.noise, *self._first[:2], self.measurement.deviations, 0, True)
 
     @cached_property
-    def _constants(self) -> tuple[Array, Array]:
-        """In each period, the weights of the filter's columns: 1, then the diffuse constants' estimates so far.
-
-        Also their variance at the end of the sample.
-        """
+    def _information(self) -> tuple[Array, Array, Array, Array]:
+        """By period: the sums of squares so far; the roots and directions of their diffuse part, and which are seen."""
         found, count = self._pass, len(self.states)
         predicted = np.concatenate([self._first[0][None, count:], self.transition[count:] @ found.means[:-1]])
         surprises = -predicted
         surprises[:, :, 0] += np.nan_to_num(self.measurement.deviations)
         squares = np.cumsum(surprises.transpose(0, 2, 1) @ found.scores, axis=0)
-        variances = np.linalg.pinv(squares[:, 1:, 1:], _UNSEEN, hermitian=True)
+        roots, directions = np.linalg.eigh(squares[:, 1:, 1:])
+        least = likelihood.least_information(self.transition, *self._first[1:3])
+        return squares, roots, directions, roots > np.maximum(likelihood.UNSEEN * roots[:, -1:], least)
+
+    @cached_property
+    def _constants(self) -> tuple[Array, Array]:
+        """In each period, the weights of the filter's columns: 1, then the diffuse constants' estimates so far.
+
+        Also their variance at the end of the sample.
+        """
+        squares, roots, directions, is_seen = self._information
+        variances = directions / np.where(is_seen, roots, np.inf)[:, None] @ directions.transpose(0, 2, 1)
         return np.hstack([np.ones((len(squares), 1)), -(variances @ squares[:, 1:, :1])[:, :, 0]]), variances[-1]
+
+    def unseen(self) -> Array:
+        _, _, directions, is_seen = self._information
+        hidden, transition = self._first[2] @ directions[-1][:, ~is_seen[-1]], self.rule.transition[: self.count]
+        return (np.abs(transition @ hidden) > _MOVED * np.abs(transition).sum(axis=1, keepdims=True)).any(axis=1)
 
     def _wide_start(self, multipliers: Array) -> Array:
         """The first period's y under lik_init=2, where each variable that the filter sees is a shock of its own."""

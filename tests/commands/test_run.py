@@ -131,7 +131,7 @@ def test_which_commands_keep_the_parameters_of_steady_state_model(command, rho):
     ("lines", "told"),
     [
         ("estimation(datafile=data, mh_replic=0);", "run without its effect"),
-        ("estimated_params; rho, beta_pdf, 0.5, 0.1; end;", "'estimated_params'"),
+        ("method_of_moments(datafile=data);", "'method_of_moments'"),
         ("occbin_solver(simul_periods=10);", "'occbin_solver'"),
         ("stoch_simul(order=3);", "order 3 is not available"),
         ("stoch_simul(one_sided_hp_filter=1600);", "'one_sided_hp_filter'"),
@@ -183,3 +183,14 @@ def test_out_holds_tables_figures_and_latex(tmp_path):
     assert {path.name for path in run.files} == {f"model_{name}" for name in [*names.split(), "parameter_table.tex"]}
     assert (tmp_path / "model_rplot.pdf").read_bytes().startswith(b"%PDF")
     assert r"\rho" in (tmp_path / "model_dynamic_model.tex").read_text()
+
+
+def test_nostrict_and_a_folder_of_includes(cli):
+    Path("shared").mkdir()
+    Path("shared/values.inc").write_text("initval; y = 1; idle = 2; stray = 3; end;")
+    Path("m.mod").write_text('var y idle; model; y = 0.5*y(-1) + 1 + e; end;\n@#include "values.inc"\nsteady;')
+    assert "cannot find the included file" in cli("run", "m.mod", "--nostrict").err
+    assert cli("run", "m.mod", "-I", "shared").status == 3
+    status, out, err = cli("run", "m.mod", "-I", "shared", "--nostrict", "--json")
+    assert (status, json.loads(out)["commands"][0]["steady_state"]) == (0, {"y": 2})
+    assert all(told in err for told in ("is a shock: e", "'idle' is dropped", "'stray' is ignored"))

@@ -123,5 +123,5 @@ def test_the_covariance_of_shocks(lines, expected):
 
 
 def test_a_command_that_would_change_the_solution_is_refused():
-    with pytest.raises(mdlc.ModelFileError, match="does not support 'estimation'"):
+    with pytest.raises(mdlc.ModelFileError, match="this 'estimation' would change the parameters"):
         with_x("y = x;", "estimation(datafile=data); stoch_simul;").solve()

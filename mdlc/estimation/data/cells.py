@@ -3,19 +3,21 @@
 import csv
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mdlc.arrays import Array
 from mdlc.errors import listing, nearest
-from mdlc.estimation.data.dates import Calendar, read_dates
+from mdlc.estimation.data.dates import Calendar, is_date, is_shuffled, read_dates
 
 Rows = Sequence[Sequence[str]]
 _MISSING = frozenset(["", ".", "..", "...", "-", "--", ":", *"na nan n/a n.a. #n/a #na <na> null none nat".split()])
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ".,"}
+_SUMMARY = re.compile(r"(grand |sub)?totals?|sums?|means?|averages?|std\.?|units?", re.IGNORECASE)
+_MOSTLY = 0.7
 _HEADER_ROWS = 200  # that are searched for the names
 
 
@@ -58,7 +60,7 @@ def _count_in(row: Sequence[str], names: Sequence[str]) -> int:
 
 def split_text(text: str, names: Sequence[str]) -> tuple[Rows, str]:
     """The cells, and their separator: the one that shows most of the names in one row, and then the most cells."""
-    lines = text.split("\n")
+    lines = [line.lstrip("#%") for line in text.split("\n")]  # NumPy writes the names as a comment
 
     def split(separator: str, some: Sequence[str]) -> Rows:
         if separator == " ":
@@ -122,23 +124,28 @@ class _Table:
             return any(map(str.strip, row)) and all(cell.lower() in _MISSING for cell in self._cells(row))
 
         def is_period(row: Sequence[str]) -> bool:
-            is_marked = any(self._cells(row)) or any(re.match(r"\W*[qQ]?\d", cell) for cell in row[:1])
+            is_dated = any(is_date(cell) or re.match(r"\W*\d", cell) for cell in row[:1])
+            is_marked = is_dated or (any(self._cells(row)) and not has_dates)
             return has_number(row) or (is_missing(row) and is_marked)
 
+        firsts = [row[0] for _, row in rows if row and row[0].strip()]
+        has_dates = 0 not in self.places and sum(map(is_date, firsts)) > _MOSTLY * len(firsts)
         is_one_column = _width(self.header) == 1
         kept = [(k, row) for k, row in rows if len(row) > 1 or any(map(str.strip, row)) or is_one_column]
         periods = [k for k, (_, row) in enumerate(kept) if is_period(row)]
         if not any(has_number(row) for _, row in kept):
             raise BadData("it has no numbers below the names", "")
-        while periods[0] and self.separator and not any(map(str.strip, kept[periods[0] - 1][1])):
+        while periods[0] and self.separator and not has_dates and not any(map(str.strip, kept[periods[0] - 1][1])):
             periods[0] -= 1  # a row of empty cells is a period too
         return kept[periods[0] : periods[-1] + 1]
 
     def series(self) -> Series:
         for number, row in self.rows if self.separator else ():
-            if _width(row) > _width(self.header) or len(row) <= max(self.places) > 0:
+            fewest = _width(self.header) if self.separator == " " else max(self.places) + 1
+            if _width(row) > _width(self.header) or len(row) < fewest > 1:
                 hint = "With decimal commas, separate the cells by semicolons." * (_width(row) > _width(self.header))
                 raise BadData(f"{self.noun} {number} has {len(row)} cells for {_width(self.header)} names", hint)
+        self._require_periods()
         table = [self._cells(row) for _, row in self.rows]
         decimal = self._decimal_mark(table)
         values = np.array(
@@ -148,6 +155,24 @@ class _Table:
             ]
         )
         return self._dated(values)
+
+    def _labels(self) -> Iterator[list[str]]:
+        """The first two columns that are not observed."""
+        for k in [k for k in range(len(self.header)) if k not in self.places][:2]:
+            yield [row[k].strip() if k < len(row) else "" for _, row in self.rows]
+
+    def _require_periods(self) -> None:
+        """A total below the data, or a row of units above them, must not pass for a period."""
+        for labels in self._labels():
+            worded = [label for label in labels if not _NUMBER.fullmatch(label)]
+            has_dates = sum(map(is_date, worded)) > _MOSTLY * len(labels)
+            for (number, _), label in zip(self.rows, labels):
+                if (has_dates and not is_date(label)) or _SUMMARY.fullmatch(label.rstrip(":")):
+                    raise BadData(
+                        f"{self.noun} {number} has '{label[:30]}' where the others have a period", "Remove it."
+                    )
+            if has_dates and is_shuffled(labels):
+                raise BadData("its dates are not in order", "Sort the rows by date.")
 
     def _decimal_mark(self, table: Rows) -> str:
         """1,234 may be either. Any other number with a mark tells which, and so does a separator of semicolons."""
@@ -186,14 +211,13 @@ class _Table:
         return value
 
     def _dated(self, values: Array) -> Series:
-        """Dates are read from the first two columns that are not observed."""
-        for k in [k for k in range(len(self.header)) if k not in self.places][:2]:
-            if found := read_dates([row[k] if k < len(row) else "" for _, row in self.rows]):
+        for labels in self._labels():
+            if found := read_dates(labels):
                 months, step = found
-                for (number, row), before, month in zip(self.rows[1:], months, months[1:]):
+                for (number, _), label, before, month in zip(self.rows[1:], labels[1:], months, months[1:]):
                     if month - before != step:
                         hint = "Give each period one row, in order. Leave the cells of a missing period empty."
-                        raise BadData(f"{self.noun} {number}: the date {row[k]} does not follow the one before", hint)
+                        raise BadData(f"{self.noun} {number}: the date {label} does not follow the one before", hint)
                 if step > 0:
                     return Series(values, Calendar(months[0], step))
                 return Series(

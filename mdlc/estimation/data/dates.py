@@ -63,6 +63,19 @@ def _month(text: str, is_other_reading: bool) -> int | None:
     return 12 * year + month - 1 if 1 <= month <= 12 else None
 
 
+def is_date(text: str) -> bool:
+    return any(_month(text, is_other_reading) is not None for is_other_reading in (False, True))
+
+
+def is_shuffled(cells: Sequence[str]) -> bool:
+    """Whether dates run neither forwards nor backwards, in either reading."""
+    for is_other_reading in (False, True):
+        months = [month for cell in cells if (month := _month(cell, is_other_reading)) is not None]
+        if len(months) == len(cells) and months in (sorted(months), sorted(months, reverse=True)):
+            return False
+    return read_dates(cells) is None  # which tells the row, if only a few are out of place
+
+
 def read_dates(cells: Sequence[str]) -> tuple[list[int], int] | None:
     """Each cell's month, and the usual step between them, which is negative if the newest is first; or None."""
     best: tuple[int, list[int], int] | None = None

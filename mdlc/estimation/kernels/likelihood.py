@@ -13,7 +13,9 @@ from mdlc.estimation.kernels.start import start_adjoint, stationary_variance, un
 from mdlc.estimation.kernels.status import FINE, SINGULAR, UNIT_ROOT
 
 ALLOCATES = True
-_UNSEEN = 1e-11  # of the largest: the information on a diffuse direction that is rounding error
+UNSEEN = 1e-11  # of the largest: the information on a diffuse direction that is rounding error
+_CANCELLED = 1e-7  # of its terms: an observed variable's loading on such a direction that is rounding error
+_BASIS_ERROR = 1e-6  # times that: the error of an element of U
 
 
 class FilterPlan(NamedTuple):
@@ -48,7 +50,20 @@ def first_period(plan: FilterPlan, transition: Array, noise: Array, errors: Arra
     return means, variance, basis, stationary
 
 
-def regressed(squares: Array) -> tuple[float, Array]:
+def least_information(transition: Array, variance: Array, basis: Array) -> float:
+    """What the data seem to say of a diffuse direction by rounding alone, as growth rates do of a level."""
+    total = 0.0
+    for i in range(transition.shape[1], len(transition)):
+        terms = 0.0
+        for j in range(len(basis)):
+            for k in range(basis.shape[1]):
+                terms += abs(transition[i, j]) * (abs(basis[j, k]) + _BASIS_ERROR)
+        if variance[i, i] > 0:
+            total += (_CANCELLED * terms) ** 2 / variance[i, i]
+    return total
+
+
+def regressed(squares: Array, least: float) -> tuple[float, Array]:
     """-2 log likelihood, without the F's, once the constants are integrated out under a flat prior; and its adjoint.
 
     With squares = [q r'; r S] it is q - r' S^-1 r + log|S|, on those directions that the data have seen.
@@ -59,7 +74,7 @@ def regressed(squares: Array) -> tuple[float, Array]:
     if count > 1 and largest(squares) < np.inf:
         roots, directions = np.linalg.eigh(symmetric(squares[1:, 1:]))
         for k in range(count - 1):
-            if roots[k] > _UNSEEN * roots[-1] and roots[k] > 0:
+            if roots[k] > max(UNSEEN * roots[-1], least):
                 direction = scaled(1.0, directions[:, k : k + 1])
                 add_product(slopes[1:, 1:], 1 / roots[k], direction, direction.T)
                 log_determinant += math.log(roots[k])
@@ -107,7 +122,8 @@ def log_likelihood(
             break
     whole = scaled(1.0, found.squares[0])
     add(whole, 1.0, found.squares[1])
-    (of_whole, whole_bar), (of_presample, presample_bar) = regressed(whole), regressed(found.squares[0])
+    least = least_information(transition, variance, basis)
+    (of_whole, whole_bar), (of_presample, presample_bar) = regressed(whole, least), regressed(found.squares[0], least)
     of_moments, moments_bar = _endogenous_prior(plan, variance)
     value += of_moments - (found.log_determinants[1] + of_whole - of_presample) / 2
     if not abs(value + found.log_determinants[0]) < np.inf:
