@@ -2,23 +2,30 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from mdlc import limits
 from mdlc.analysis import pruning, recursions
 from mdlc.analysis.moments import MomentArrays
 from mdlc.analysis.state_space import StateSpace, hp_filtered, split_unit_roots
 from mdlc.arrays import Array
 from mdlc.codegen import modules
+from mdlc.errors import warn
+from mdlc.numerics.tensors import bilinear
 from mdlc.script.shocks import cholesky
 from mdlc.solvers.perturbation.linear_system import Timing
 from mdlc.solvers.perturbation.linearizer import FirstOrder
 from mdlc.solvers.perturbation.second_order import SecondOrder
 from mdlc.solvers.steady.system import SteadyState
 
+if TYPE_CHECKING:
+    from mdlc.analysis.pruned_moments import PrunedSystem
+    from mdlc.solvers.perturbation.third_order import ThirdOrder
+
+LINEAR_VARIANCE = "with a filter or a unit root, the variances are those of first order, not of the pruned system"
 _HOT_PERIODS = 400_000  # where a Python loop takes longer than starting numba
-_CHUNK = 2_000_000  # numbers held at once while evaluating quadratic terms
 
 
 class Dynamics(Protocol):
@@ -58,12 +65,16 @@ class Rule(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Perturbation:
-    """`first` and `curved` are in natural units, in which all is computed. `rule` and `second` are in the model's."""
+    """`first`, `curved` and `cubed` are in natural units, in which all is computed.
+
+    `rule`, `second` and `third` are the same in the model's own.
+    """
 
     steady: SteadyState
     first: FirstOrder
     curved: SecondOrder | None = None
     backend: str = "auto"
+    cubed: "ThirdOrder | None" = None
 
     @property
     def units(self) -> Array:
@@ -96,11 +107,31 @@ class Perturbation:
         return SecondOrder(curvature, self.curved.risk * units)
 
     @cached_property
+    def third(self) -> "ThirdOrder | None":
+        if self.cubed is None:
+            return None
+        units, timing = self.first.units, self.first.rule.timing
+        inputs = np.append(units[timing.states], np.ones(timing.shocks))
+        cubic = self.cubed.cubic * units[:, None] / inputs[self.cubed.triples.indices].prod(axis=0)
+        return replace(self.cubed, cubic=cubic, risk=self.cubed.risk * units[:, None] / inputs)
+
+    @property
+    def _pruned(self) -> "PrunedSystem":
+        from mdlc.analysis.pruned_moments import PrunedSystem
+
+        assert self.curved is not None
+        return PrunedSystem(self.first.rule, self.curved, self.cubed, self.steady.model_values.covariance)
+
+    @property
+    def is_stationary(self) -> bool:
+        return self.state_space.powers is not None
+
+    @cached_property
     def count(self) -> int:
         return len(self.steady.model_values.structure.variables)
 
     def responses(self, impulses: Array, periods: int) -> Array:
-        """At order 2, the mean effect of adding the impulse to that period's innovations."""
+        """Above order 1, the mean effect of adding the impulse to that period's innovations."""
         states, rule = self.first.rule.timing.states, self.first.rule
         paths = np.empty((len(impulses), periods, self.count))
         rows = np.concatenate([states, np.arange(self.count)])
@@ -111,11 +142,13 @@ class Perturbation:
             today = first @ transition if t else impulses @ rule.impact[rows].T
             paths[:, t] = today[:, len(states) :]
             if curvature is not None:
-                innovations = impulses if t == 0 else 0 * impulses
-                extra = second @ transition + _quadratic(curvature, np.hstack([first, innovations]))
+                z = np.hstack([first, impulses if t == 0 else 0 * impulses])
+                extra = second @ transition + bilinear(curvature, z, z) / 2
                 paths[:, t] += extra[:, len(states) :]
                 second = extra[:, : len(states)]
             first = today[:, : len(states)]
+        if self.cubed:
+            paths += self._pruned.third_order_responses(impulses, periods, self.is_stationary)[:, :, : self.count]
         return paths * self.units
 
     def simulate(self, innovations: Array, start: Array | None = None) -> Array:
@@ -133,8 +166,12 @@ class Perturbation:
 
         path, past = driven_by(innovations @ rule.impact.T, 0.0 if start is None else start / self.first.units[states])
         if self.curved:
-            pushes = _quadratic(self.curved.curvature, np.hstack([past, innovations])) + self.curved.risk
-            path += driven_by(pushes)[0]
+            z, curvature = np.hstack([past, innovations]), self.curved.curvature
+            part, past = driven_by(bilinear(curvature, z, z) / 2 + self.curved.risk)
+            path += part
+            if third := self.cubed:
+                pushes = bilinear(curvature[:, : len(states)], past, z) + third.triples.cubes(third.cubic, z)
+                path += driven_by(pushes + z @ third.risk.T)[0]
         return path * self.units
 
     @cached_property
@@ -149,16 +186,28 @@ class Perturbation:
         return replace(self, steady=steady)
 
     def moments(self, hp_filter: float | None, lags: int, pruned_variance: bool = False) -> MomentArrays:
-        """Second moments are those of first order, as in Dynare, unless `pruned_variance` asks for more."""
+        """At order 2, second moments are those of first order, as in Dynare, unless `pruned_variance` asks for more."""
+        moments = self.with_linear_variance(hp_filter, lags)
+        if not (self.cubed or (self.curved and pruned_variance)):
+            return moments
+        if hp_filter or not self.is_stationary:
+            warn(LINEAR_VARIANCE)
+            return moments
+        pruned, structure = self._pruned, self.steady.model_values.structure
+        hint = "Simulate instead, or ask for no moments."
+        limits.require_memory(pruned.bytes_for_moments, "the moments of the pruned system", structure.source, hint)
+        matrices = np.array(pruned.autocovariances(lags))[:, : self.count, : self.count]
+        matrices *= np.outer(self.units, self.units)
+        own = np.einsum("kii->ik", matrices[1:])
+        return replace(moments, covariance=matrices[0], autocovariance=own, at_lag=matrices.__getitem__)
+
+    def with_linear_variance(self, hp_filter: float | None, lags: int) -> MomentArrays:
+        """The mean is the pruned system's, and all else is of first order."""
         model_values, states = self.steady.model_values, self.first.rule.timing.states
         plain = split_unit_roots(self.state_space)
         split = split_unit_roots(hp_filtered(self.state_space, hp_filter)) if hp_filter else plain
         covariance, own = split.stable.autocovariances(lags)
         deviations = np.sqrt(np.abs(np.diag(covariance)))
-        if self.curved and pruned_variance:
-            factor = cholesky(model_values.covariance)
-            more, more_own = pruning.second_order_autocovariances(self.curved, states, self.state_space, factor, lags)
-            covariance, own = covariance + more, own + more_own
         wanders = split.wanders(deviations)
         covariance[wanders] = covariance[:, wanders] = own[wanders] = np.nan
         mean = self.steady.levels[: self.count].copy()
@@ -176,17 +225,5 @@ class Perturbation:
             lambda: split.stable.variances_by_shock() * units[:, None] ** 2,
             hp_filter,
             units,
-            None
-            if self.curved and pruned_variance
-            else lambda k: split.stable.covariance_at(k) * np.outer(units, units),
+            lambda k: split.stable.covariance_at(k) * np.outer(units, units),
         )
-
-
-def _quadratic(forms: Array, points: Array) -> Array:
-    """z' form z / 2, by point z and form."""
-    values = np.empty((len(points), len(forms)))
-    step = max(1, _CHUNK // max(1, forms.shape[0] * forms.shape[1]))
-    for start in range(0, len(points), step):
-        chunk = points[start : start + step]
-        values[start : start + step] = np.einsum("fzp,pz->pf", np.tensordot(forms, chunk, (2, 1)), chunk) / 2
-    return values

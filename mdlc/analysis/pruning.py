@@ -1,4 +1,4 @@
-"""Moments of the pruned second-order system.
+"""The mean of the pruned system, which order 3 does not change.
 
 Pruning (Kim, Kim, Schaumburg and Sims 2008) splits y into a first-order part and a second-order part. The second
 is linear in its own past, and driven by q = z' curvature z / 2 + risk, where z is the first-order states and shocks.
@@ -6,10 +6,9 @@ is linear in its own past, and driven by q = z' curvature z / 2 + risk, where z 
 
 import numpy as np
 
-from mdlc.analysis.state_space import Split, StateSpace
+from mdlc.analysis.state_space import Split
 from mdlc.arrays import Array
-from mdlc.solvers.perturbation.first_order import flushed
-from mdlc.solvers.perturbation.second_order import SecondOrder, sandwich
+from mdlc.solvers.perturbation.second_order import SecondOrder
 
 _NOISE = 1e-9  # a curvature, loading or drift this small, relative to the largest, is rounding error
 
@@ -55,44 +54,3 @@ def _drifts(second: SecondOrder, states: Array, loading: Array, split: Split, gr
         drifts |= fed
     accumulated = np.abs(loading @ onward(growth)).max(axis=1)
     return drifts | (accumulated > _NOISE * size)
-
-
-def second_order_autocovariances(
-    second: SecondOrder, states: Array, system: StateSpace, factor: Array, lags: int
-) -> tuple[Array, Array]:
-    """What the second-order part adds to `system.autocovariances`. The system must have no unit root.
-
-    For Gaussian z, cov(z'Az, w'Bw) = 2 tr(A C B C') with C = cov(z, w). `memory` is the covariance of the
-    second-order states with today's z z'.
-    """
-    count, shocks, rows = len(states), len(factor), len(system.loading)
-    standardize = np.block([[np.eye(count), np.zeros((count, shocks))], [np.zeros((shocks, count)), factor]])
-    forms = sandwich(second.curvature, standardize) / 2
-    motion = np.vstack([np.hstack([system.transition, system.impact]), np.zeros((shocks, count + shocks))])
-    variance = np.eye(count + shocks)
-    variance[:count, :count] = system.state_covariance()
-    with_today = 2 * sandwich(forms, variance)
-    memory = sandwich(with_today[states], motion.T)
-    left, right = system.transition, motion.T
-    for _ in system.powers or ():
-        memory = memory + np.tensordot(left, sandwich(memory, right), 1)
-        left, right = flushed(left @ left), flushed(right @ right)
-
-    def paired(first: Array, other: Array) -> Array:
-        return np.tensordot(first, other, ([1, 2], [1, 2]))
-
-    pushes, carried = paired(with_today, forms), paired(memory, forms)  # cov(q, q) and cov(x2(-1), q)
-    cross = system.transition @ carried[:, states]
-    of_states = system.summed(pushes[np.ix_(states, states)] + cross + cross.T)
-    cross = system.loading @ carried[:, :rows]
-    covariance = system.loading @ of_states @ system.loading.T + cross + cross.T + pushes[:rows, :rows]
-
-    with_states = (system.loading @ (of_states @ system.transition.T + carried[:, states])).T
-    with_states += system.transition @ carried[:, :rows] + pushes[states, :rows]
-    with_z = with_today[:rows] + np.tensordot(system.loading, memory, 1)
-    own = np.empty((rows, lags))
-    for lag in range(lags):
-        with_z = sandwich(with_z, motion.T)
-        own[:, lag] = np.sum(system.loading * with_states.T, axis=1) + np.sum(with_z * forms[:rows], axis=(1, 2))
-        with_states = system.transition @ with_states + paired(forms[states], with_z)
-    return covariance, own

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mdlc.arrays import Array
-from mdlc.solvers.perturbation.first_order import flushed
+from mdlc.numerics.tensors import flushed
 
 UNIT_ROOT = 1 - 1e-6  # the modulus from which a root counts as one
 # A variable's loading on a unit root is rounding error below these, relative to its own and to the largest response.

@@ -103,5 +103,5 @@ class RepresentativeWelfare:
 
     def unconditional(self) -> Array | None:
         """The mean value under recurring shocks, against the steady state's."""
-        shift = self._curved().moments(None, 1).mean[self.index] - self.dynamics.steady.levels[self.index]
+        shift = self._curved().with_linear_variance(None, 1).mean[self.index] - self.dynamics.steady.levels[self.index]
         return np.array([shift / self.marginal])

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from mdlc.results.history import History
     from mdlc.sweep.run import Sweep
 
-HIGHEST_ORDER = 2
+HIGHEST_ORDER = 3
 _FOR_RUN = ("hp_filter", "one_sided_hp_filter", "bandpass_filter", "loglinear", "periods", "relative_irf")
 
 
@@ -213,8 +213,8 @@ class Model:
     def order(self, asked: int | None = None) -> int:
         """The order at which `solve` works."""
         method, command = self._method(), self._stop()
-        if asked not in (None, 1, HIGHEST_ORDER):
-            raise UsageError(f"the order must be 1 or {HIGHEST_ORDER}, not {asked}")
+        if asked not in (None, *range(1, HIGHEST_ORDER + 1)):
+            raise UsageError(f"the order must be from 1 to {HIGHEST_ORDER}, not {asked}")
         if asked not in (None, *method.orders):
             hint = f"{method.why_no_other_order}. Drop --order {asked}."
             raise UsageError(f"order {asked} is not available for this model", hint=hint)
@@ -301,7 +301,7 @@ class Model:
 
         return check_model(lambda: exercise(Model(self.source, self.pinned, self.backend)))
 
-    def code(self, order: int = HIGHEST_ORDER) -> str:
+    def code(self, order: int = 2) -> str:
         """The generated modules, as text."""
         return self._method().code(order)
 

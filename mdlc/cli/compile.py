@@ -9,7 +9,7 @@ from mdlc.cli import options
 
 @click.command("compile", short_help="Print the generated code.")
 @options.model
-@click.option("--order", type=click.IntRange(1, 2), default=2, show_default=True, help="The highest derivatives.")
+@click.option("--order", type=click.IntRange(1, 3), default=2, show_default=True, help="The highest derivatives.")
 @click.option("-o", "--out", metavar="FILE", type=click.Path(), help="Write it to a file.")
 def command(**given: Any) -> None:
     """Print the module that mdlc generates for a model. For households it also says which method was chosen.

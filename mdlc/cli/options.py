@@ -98,7 +98,7 @@ changes = together(
 model = together(click.argument("file", required=False, default="", shell_complete=complete_model), changes)
 order = click.option(
     "--order",
-    type=click.IntRange(1, 2),
+    type=click.IntRange(1, 3),
     help="Order of approximation. By default that of the file's stoch_simul, else 1.",
 )
 horizon = click.option(

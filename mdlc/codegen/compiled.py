@@ -34,9 +34,10 @@ class CompiledModel:
         """The entries that the layout's `jacobian_rows` and `jacobian_slots` place."""
         return self._call(self.module.jacobian, len(self.layout.jacobian_rows), slots, parameters)
 
-    def hessian(self, slots: Array, parameters: Array) -> Array:
-        """The entries that the layout's `hessian_rows` and `hessian_slots` place."""
-        return self._call(self.module.hessian, len(self.layout.hessian_rows), slots, parameters)
+    def higher(self, order: int, slots: Array, parameters: Array) -> Array:
+        """The second or third derivatives that the layout's `higher` places."""
+        function = self.module.hessian if order == 2 else self.module.third
+        return self._call(function, len(self.layout.higher[order][0]), slots, parameters)
 
     def _call(
         self, function: Callable[[Array, Array, Array], None], size: int, slots: Array, parameters: Array

@@ -22,6 +22,12 @@ it evaluates all periods at once.
 """
 
 
+_HIGHER = {
+    2: ("hessian", "The second derivatives, each pair of variables once."),
+    3: ("third", "The third derivatives, each triple of variables once."),
+}
+
+
 class _Entry(NamedTuple):
     """One output of a generated function: a row's value, or its derivative in the slots at the places `by`."""
 
@@ -102,12 +108,15 @@ def _generate(structure: Structure, order: int) -> tuple[str, Layout]:
         written("terms", "The sum of the magnitudes of each equation's terms.", terms),
         written("jacobian", "The first derivatives that are not identically zero.", first),
     ]
-    second = []
-    if order > 1:
-        dynamic = [entry for entry in first if entry.row < len(structure.equations)]
-        second = [_Entry(slope, row, (i, j)) for term, row, (i,) in dynamic for j, slope in slopes(term) if j >= i]
-        functions.append(written("hessian", "The second derivatives, each pair of variables once.", second))
-    return writer.module(_SUMMARY, functions), _layout(slots, level, len(table), rows, first, second)
+    higher = {}
+    entries = [entry for entry in first if entry.row < len(structure.equations)]
+    for degree in range(2, order + 1):
+        entries = [
+            _Entry(slope, row, (*by, j)) for term, row, by in entries for j, slope in slopes(term) if j >= by[-1]
+        ]
+        functions.append(written(*_HIGHER[degree], entries))
+        higher[degree] = entries
+    return writer.module(_SUMMARY, functions), _layout(slots, level, len(table), rows, first, higher)
 
 
 def _layout(
@@ -116,7 +125,7 @@ def _layout(
     size: int,
     rows: dict[str, list[int]],
     first: list[_Entry],
-    second: list[_Entry],
+    higher: dict[int, list[_Entry]],
 ) -> Layout:
     return Layout(
         slots=tuple(slots),
@@ -127,6 +136,8 @@ def _layout(
         rows=rows,
         jacobian_rows=np.array([entry.row for entry in first], int),
         jacobian_slots=np.array([entry.by[0] for entry in first], int),
-        hessian_rows=np.array([entry.row for entry in second], int),
-        hessian_slots=np.array([entry.by for entry in second], int).reshape(-1, 2),
+        higher={
+            degree: (np.array([e.row for e in own], int), np.array([e.by for e in own], int).reshape(-1, degree))
+            for degree, own in higher.items()
+        },
     )

@@ -22,5 +22,4 @@ class Layout:
     rows: dict[str, list[int]]
     jacobian_rows: Array
     jacobian_slots: Array
-    hessian_rows: Array
-    hessian_slots: Array  # two columns; each unordered pair appears once
+    higher: dict[int, tuple[Array, Array]]  # by order: the rows, and a column of slots for each, in rising order

@@ -1,6 +1,7 @@
 """Solutions in the layout of Dynare's `oo_` and `M_`, for the file's own MATLAB code and for the .mat file."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,11 +59,35 @@ def _rule_fields(dynamics: Perturbation) -> tuple[Fields, Fields]:
             dr[name] = second.curvature[np.ix_(order, rows, columns)].reshape(len(order), -1)
         dr["ghs2"] = column(2 * second.risk[order])
     fields: dict[str, Value | Lazy] = {name: simplest(value) for name, value in dr.items()}
+    if dynamics.third:
+        fields |= _third_order_fields(dynamics, order, states, shocks)
     fields["eigval"] = Lazy(lambda: simplest(roots_of(dynamics.first.rule)[:, None]))
     counts = dict(zip(("nstatic", "npred", "nboth", "nfwrd"), np.bincount(kinds, minlength=4).tolist()))
     counts |= {"nspred": len(states), "nsfwrd": len(timing.forward)}
     model = {name: float(count) for name, count in counts.items()}
     return fields, {**model, "state_var": fields["state_var"]}
+
+
+def _third_order_fields(dynamics: Perturbation, order: Array, states: Array, shocks: Array) -> dict[str, Lazy]:
+    """The derivatives with a column for every ordering; and Taylor's coefficients g_0 to g_3, with one for each set."""
+    rule, second, third = dynamics.rule, dynamics.second, dynamics.third
+    assert second is not None and third is not None
+    inputs, places = np.concatenate([states, shocks]), third.triples.places
+    axes = {"x": states, "u": shocks}
+
+    def derivatives(letters: str) -> Array:
+        return third.cubic[:, places[np.ix_(*(axes[letter] for letter in letters))].ravel()]
+
+    tables: dict[str, Callable[[], Array]] = {
+        **{f"gh{letters}": partial(derivatives, letters) for letters in ("xxx", "xxu", "xuu", "uuu")},
+        "ghxss": lambda: 2 * third.risk[:, states],
+        "ghuss": lambda: 2 * third.risk[:, shocks],
+        "g_0": lambda: second.risk[:, None],
+        "g_1": lambda: (np.hstack([rule.transition, rule.impact]) + third.risk)[:, inputs],
+        "g_2": lambda: second.curvature[:, *inputs[np.array(np.triu_indices(len(inputs)))]] / 2,
+        "g_3": lambda: third.cubic[:, places[*inputs[third.triples.indices]]] / 6,
+    }
+    return {name: Lazy(partial(lambda own: simplest(own()[order]), table)) for name, table in tables.items()}
 
 
 def moment_fields(moments: MomentArrays, picked: Sequence[int], lags: int, at: Position) -> dict[str, Value | Lazy]:

@@ -10,6 +10,7 @@ import numpy as np
 from mdlc import limits
 from mdlc.analysis import bandpass
 from mdlc.analysis import moments as analysis
+from mdlc.analysis.dynamics import LINEAR_VARIANCE
 from mdlc.analysis.loglinear import in_logs
 from mdlc.arrays import Array
 from mdlc.commands.saved import moment_fields, solution_effects
@@ -70,7 +71,7 @@ class _StochSimul:
         self.omitted: list[Diagnostic] = []
         self.names = self._known([name.name for name in command.names], self.structure.variables, "variable")
         highest = max(session.method.orders)
-        order = max(1, self.number("order", highest))
+        order = max(1, self.number("order", min(2, highest)))
         order = 1 if self.structure.linear or self.on("linear") else order
         if order > highest:
             self.omitted.append(caution(f"order {order} is not available; order {highest} is used", self.at))
@@ -175,10 +176,10 @@ class _StochSimul:
             grid = self.number("filtered_theoretical_moments_grid", self.number("hp_ngrid", bandpass.GRID))
             return bandpass.in_band(dynamics.perturbation, self.band, lags, max(grid, 1))
         if (rules := dynamics.perturbation) and rules.curved and self.on("pruning"):
-            if not self.hp_filter and rules.state_space.powers:
+            if not self.hp_filter and rules.is_stationary:
                 return rules.moments(None, lags, pruned_variance=True)
-            message = "with a filter or a unit root, the variances are those of first order, not of the pruned system"
-            self.omitted.append(caution(message, self.at))
+            self.omitted.append(caution(LINEAR_VARIANCE, self.at))
+            return rules.with_linear_variance(self.hp_filter, lags)
         return dynamics.moments(self.hp_filter, lags)
 
     @cached_property
@@ -190,7 +191,7 @@ class _StochSimul:
             raise ModelFileError(f"the horizons of {name} start at 1", self.at)
         if not horizons or self.on("nomoments"):
             return {}
-        linear = replace(rules, curved=None) if (rules := self.dynamics.perturbation) else self.dynamics
+        linear = replace(rules, curved=None, cubed=None) if (rules := self.dynamics.perturbation) else self.dynamics
         responses = linear.responses(cholesky(self.covariance).T, max(horizons)) / linear.units
         parts = np.cumsum(responses**2, axis=1)
         parts[parts < 1e-26 * parts.max(initial=0.0)] = 0.0
@@ -227,8 +228,9 @@ class _StochSimul:
         tables: list[Table | str] = [dynare_tables.moment_table(titles[0] + cycle, moments, names, sample)]
         labels = replace(moments, shocks=self.structure.shocks)
         if len(labels.shocks) > 1 and not self.on("nodecomposition"):
+            title = "VARIANCE DECOMPOSITION" + " OF FIRST ORDER" * (self.solution.order > 2)
             shares = (moments if sample is None else self._theoretical()).variance_decomposition
-            tables += solution_tables.decomposition_table("VARIANCE DECOMPOSITION" + cycle, shares, labels, names)
+            tables += solution_tables.decomposition_table(title + cycle, shares, labels, names)
         for horizon, shares in self.conditional_shares.items():
             title = f"CONDITIONAL VARIANCE DECOMPOSITION, period {horizon}"
             tables += solution_tables.decomposition_table(title, shares, labels, names)
@@ -243,9 +245,9 @@ class _StochSimul:
 
     def _theoretical(self) -> analysis.MomentArrays:
         rules = self.dynamics.perturbation
-        return (
-            bandpass.in_band(rules, self.band, 1) if rules and self.band else self.dynamics.moments(self.hp_filter, 1)
-        )
+        if rules is None:
+            return self.dynamics.moments(self.hp_filter, 1)
+        return bandpass.in_band(rules, self.band, 1) if self.band else rules.with_linear_variance(self.hp_filter, 1)
 
     def content(self) -> dict[str, Any]:
         sections = self.solution.select(self.names).sections()

@@ -31,14 +31,15 @@ _BYTES_PER_DERIVATIVE, _BYTES_PER_SLOT = 400.0, 50.0  # in each period of a path
 
 class PerturbationMethod:
     kind = "perturbation"
-    orders: tuple[int, ...] = (1, 2)
-    why_no_other_order = "Perturbation goes up to order 2"
+    orders: tuple[int, ...] = (1, 2, 3)
+    why_no_other_order = "Perturbation goes up to order 3"
     wants_near = False
     default_periods = 200
     paths_need_steady_states = False
 
     def __init__(self, structure: Structure, backend: str, advise: bool) -> None:
         self.structure, self.backend, self.advise = structure, backend, advise
+        self._by_order: dict[int, Linearizer] = {}
 
     @cached_property
     def compiled(self) -> CompiledModel:
@@ -48,11 +49,13 @@ class PerturbationMethod:
     def _linearizer(self) -> Linearizer:
         return Linearizer(self.compiled, self.advise)
 
-    @cached_property
-    def _curved(self) -> Linearizer:
-        """Of the model with second derivatives, in which distant leads may have become variables."""
-        with limits.deep_recursion():
-            return Linearizer(compile_model(isolate_distant_leads(self.structure), 2, self.backend), self.advise)
+    def _higher(self, order: int) -> Linearizer:
+        """Of the model with derivatives up to that order, in which distant leads may have become variables."""
+        if order not in self._by_order:
+            with limits.deep_recursion():
+                compiled = compile_model(isolate_distant_leads(self.structure), order, self.backend)
+            self._by_order[order] = Linearizer(compiled, self.advise)
+        return self._by_order[order]
 
     def follow(
         self, pinned: Mapping[str, float], like: ModelValues | None = None, near: Equilibrium | None = None
@@ -68,16 +71,22 @@ class PerturbationMethod:
 
     def solve(self, values: ModelValues, order: int = 1, near: Equilibrium | None = None) -> Equilibrium:
         with collected(pass_on_error=True) as found, limits.deep_recursion():
+            if order > 2:
+                from mdlc.solvers.perturbation.third_order import require_room
+
+                require_room(self._linearizer.timing, self.structure.source)
             steady = self.steady_state(values, near)
             warn_of_doubts(steady)
             earlier = rules.first if near and (rules := near.dynamics.perturbation) else None
             first = self._linearizer.solve(steady, earlier)
-            dynamics = self.curved(steady, first) if order > 1 else Perturbation(steady, first, None, self.backend)
+            dynamics = (
+                self.curved(steady, first, order) if order > 1 else Perturbation(steady, first, None, self.backend)
+            )
         return Equilibrium(self, steady, dynamics, order, warnings=tuple(found))
 
-    def curved(self, steady: SteadyState, first: FirstOrder) -> Perturbation:
-        """The second-order solution, given the first."""
-        compiled, extended = self._curved.compiled, steady
+    def curved(self, steady: SteadyState, first: FirstOrder, order: int = 2) -> Perturbation:
+        """The solution of a higher order, given the first."""
+        compiled, extended = self._higher(order).compiled, steady
         with limits.deep_recursion():
             if added := compiled.structure.auxiliaries[len(self.structure.auxiliaries) :]:
                 values = [evaluator(steady.value_of)(value) for _, value in added]
@@ -85,8 +94,14 @@ class PerturbationMethod:
                 extended = replace(
                     steady, model_values=replace(steady.model_values, structure=compiled.structure), levels=levels
                 )
-                first = self._curved.solve(extended)
-            return Perturbation(steady, first, solve_second_order(compiled, extended, first), self.backend)
+                first = self._higher(order).solve(extended)
+            second, third = solve_second_order(compiled, extended, first), None
+            if order > 2:
+                from mdlc.solvers.perturbation.third_order import require_room, solve_third_order
+
+                require_room(first.rule.timing, self.structure.source)
+                third = solve_third_order(compiled, extended, first, second)
+        return Perturbation(steady, first, second, self.backend, third)
 
     def frame(self, periods: int) -> Frame:
         layout = self.compiled.layout
@@ -116,4 +131,4 @@ class PerturbationMethod:
         )
 
     def code(self, order: int) -> str:
-        return self._curved.compiled.text if order > 1 else self.compiled.text
+        return self._higher(order).compiled.text if order > 1 else self.compiled.text

@@ -27,7 +27,9 @@ class WithPortfolio:
     def __init__(self, inner: LocalMethod, portfolio: Portfolio, advise: bool) -> None:
         self.inner, self.portfolio, self.advise = inner, portfolio, advise
         self.structure, self.kind, self.wants_near = inner.structure, inner.kind, inner.wants_near
-        self.orders, self.why_no_other_order = inner.orders, inner.why_no_other_order
+        self.orders, self.why_no_other_order = inner.orders[:2], inner.why_no_other_order
+        if self.orders != inner.orders:
+            self.why_no_other_order = "Order 3 would need more of the holdings' movement than a portfolio has"
         self.default_periods, self.paths_need_steady_states = inner.default_periods, inner.paths_need_steady_states
 
     @property

@@ -15,6 +15,7 @@ from mdlc.solvers.perturbation.first_order import DecisionRule
 from mdlc.solvers.steady.system import SteadyState
 
 _SHOWN = 5e-7  # a coefficient below this prints as zero
+_MOST_CUBIC_TERMS = 20_000  # more are not printed
 _INFINITE_ROOT = 1e-12  # a root whose inverse is below this is infinite but for rounding
 
 
@@ -80,6 +81,11 @@ def policy_functions(dynamics: Perturbation, names: Sequence[str]) -> Table:
         # In the name of a product, a state comes before a shock.
         pairs = ((j, i) if j < states <= i else (i, j) for i, j in zip(later, earlier))
         labels += [f"{inputs[i]},{inputs[j]}" for i, j in pairs]
+    if third := dynamics.third:  # as in Dynare, the slopes include their correction for risk
+        parts[2:4] = [np.vstack(parts[2:4]) + third.risk[picked].T]
+        if third.cubic[picked].size <= _MOST_CUBIC_TERMS:
+            parts.append((third.cubic[picked] * third.triples.weights).T)
+            labels += [",".join(inputs[k] for k in own) for own in third.triples.indices.T]
     values = np.vstack(parts)
     kept = np.abs(values).max(axis=1) > _SHOWN
     shown = [label for label, keep in zip(labels, kept) if keep]

@@ -122,6 +122,8 @@ def rule_table(dynamics: Perturbation, names: Sequence[str]) -> Table:
         columns = ["risk", *columns]
         values = np.column_stack([dynamics.second.risk[picked], values])
         footnote += " 'risk' is the constant correction; --json has the quadratic terms."
+    if dynamics.third:
+        footnote += " It has the cubic terms too, and how risk changes these slopes."
     return matrix_table("Decision rule", names, columns, values, 6 if dynamics.second else 4, footnote)
 
 

@@ -16,6 +16,7 @@ from mdlc.report.solution_tables import described, long_name, places
 from mdlc.report.table import Cell, Table, sparkline
 from mdlc.results.result import Names, Records, Result, select
 
+AT_ORDER = {1: "", 2: ", at second order", 3: ", at third order"}
 BAND = 0.9  # the share of draws inside the bands of responses
 _ROUNDING = 1e-11  # relative to the largest movement
 _CHART_BARS = 16
@@ -105,9 +106,7 @@ class Responses(Result):
         heading = f"Responses to {shock} = {self.sizes[shock]:.4g}"
         if about := long_name(self.structure, shock):
             heading += f" ({about})"
-        if self.order > 1:
-            heading += ", at second order"
-        return heading
+        return heading + AT_ORDER[self.order]
 
     def tables(self, width: int = 100) -> list[Table]:
         unit = self.units()

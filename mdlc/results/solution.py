@@ -20,7 +20,7 @@ from mdlc.model.structure import Structure
 from mdlc.report import figures, plain, solution_tables, units
 from mdlc.report.table import Table
 from mdlc.results.moments import Moments
-from mdlc.results.paths import BAND, Path, Responses, noise_floors, require_finite
+from mdlc.results.paths import AT_ORDER, BAND, Path, Responses, noise_floors, require_finite
 from mdlc.results.result import Names, Result, as_names, require_count, require_sample, select
 
 if TYPE_CHECKING:
@@ -110,7 +110,7 @@ class Solution(Result):
         )
 
     def moments(self, hp_filter: float | None = None, lags: int = LAGS) -> Moments:
-        """Theoretical moments. At order 2 the mean is that of the pruned system; the rest is first order."""
+        """Theoretical moments. Those of the pruned system: at order 2 only the mean, and at order 3 all."""
         require_smoothing(hp_filter)
         require_count("the number of lags", lags, limits.SHIFT)
         arrays = self.equilibrium.dynamics.moments(hp_filter or self.hp_filter, lags)
@@ -145,7 +145,7 @@ class Solution(Result):
         return responses.select(self.chosen, self.unit_choice)
 
     def simulate(self, periods: int = 200, seed: int = 0, drop: int = 0) -> Path:
-        """A random path, pruned at order 2. It starts `drop` periods earlier, from the steady state or `histval`."""
+        """A random path, pruned above order 1. It starts `drop` periods earlier, from the steady state or `histval`."""
         require_sample(periods, seed, drop)
         structure, steady = self.structure, self.equilibrium.steady
         require_room(structure, (periods + drop) * len(structure.levels), "this simulation")
@@ -154,9 +154,7 @@ class Solution(Result):
             values = simulated(self.equilibrium, innovations)[drop:] + steady.levels[: len(structure.variables)]
         require_finite(values, structure.variables, "path")
         exogenous = {name: steady.by_name[name] + innovations[drop:, k] for k, name in enumerate(structure.shocks)}
-        title = f"Simulation of {counted(periods, 'period')}, seed {seed}"
-        if self.order > 1:
-            title += ", at second order"
+        title = f"Simulation of {counted(periods, 'period')}, seed {seed}{AT_ORDER[self.order]}"
         details = {"order": self.order, "seed": seed, "steady_state": self.steady_state}
         floors = noise_floors(values, structure.variables, self.equilibrium.dynamics.units)
         path = Path(title, structure.variables, values, exogenous, steady.by_name, structure, details, True, floors)
@@ -246,6 +244,11 @@ class Solution(Result):
             sections["risk_correction"] = lambda: self.risk_correction
             if self.chosen or curvature.size <= _MOST_CURVATURE_CELLS:
                 sections["curvature"] = lambda: plain.named(curvature[self._picked], self.variables, inputs, inputs)
+        if third := dynamics.third:
+            sections["risk_slopes"] = lambda: plain.named(third.risk[self._picked], self.variables, inputs)
+            if self.chosen or third.cubic.size <= _MOST_CURVATURE_CELLS:
+                products = ["*".join(inputs[k] for k in own) for own in third.triples.indices.T]
+                sections["third_derivatives"] = lambda: plain.named(third.cubic[self._picked], self.variables, products)
         return sections
 
     def _determinacy(self) -> _Determinacy:
@@ -301,7 +304,10 @@ class Solution(Result):
         parts.append(solution_tables.overview_table(steady, moments, shown_in, names, self.order > 1))
         if np.count_nonzero(np.diag(steady.model_values.covariance)) > 1:
             parts += solution_tables.decomposition_table(
-                "Variance decomposition", moments.variance_decomposition, moments, names
+                "Variance decomposition" + " of first order" * (self.order > 2),
+                moments.variance_decomposition,
+                moments,
+                names,
             )
         if len(names) > 1 and (self.chosen or len(names) <= _MOST_CORRELATED):
             parts.append(solution_tables.correlation_table(moments, names))

@@ -61,9 +61,9 @@ def jacobian(model, slots):
 
 
 def hessian(model, slots):
-    dense, rows = np.zeros((model.layout.size, len(slots), len(slots))), model.layout.hessian_rows
-    first, second = model.layout.hessian_slots.T
-    dense[rows, first, second] = dense[rows, second, first] = model.hessian(slots, PARAMETERS)
+    dense, rows = np.zeros((model.layout.size, len(slots), len(slots))), model.layout.higher[2][0]
+    first, second = model.layout.higher[2][1].T
+    dense[rows, first, second] = dense[rows, second, first] = model.higher(2, slots, PARAMETERS)
     return dense
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mdlc.arrays import TINY, Array
 from mdlc.numerics.rank import reciprocal
+from mdlc.numerics.tensors import flushed
 from mdlc.numerics.threads import blas_threads_for
 from mdlc.solvers.perturbation.linear_system import LinearSystem, NoUniqueSolution, Timing
 
@@ -34,7 +35,6 @@ _SURE_THRESHOLD = 2e-6  # so that proves the split for a threshold this near one
 _CONVERGED = 1e-17  # the product of the two effects, which bounds the error
 _VANISHED = 1e-3  # one effect; a unit root would keep it of order one
 _FADING = 1e-4  # one effect; from here squaring soon gives subnormal numbers
-_NEGLIGIBLE = 1e-90  # a product of three larger numbers is not subnormal
 
 _NEARLY_SINGULAR = 1e12  # |current| * |foresight|, at which rounding error decides the roots
 _MOST_SQUARINGS = 15  # before eigenvalues are computed instead
@@ -257,9 +257,3 @@ def _radius_below(matrix: Array, bound: float) -> bool:
             return True
         power = flushed(power @ power)
     return bool(np.abs(np.linalg.eigvals(matrix)).max() < bound)
-
-
-def flushed(matrix: Array) -> Array:
-    """Zero, in place, the elements so small that their products would be subnormal, which is very slow."""
-    matrix[np.abs(matrix) < _NEGLIGIBLE] = 0.0
-    return matrix

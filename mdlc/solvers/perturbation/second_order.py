@@ -1,6 +1,8 @@
 """The second-order terms of the decision rule."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
@@ -8,7 +10,8 @@ from mdlc import limits
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import SolutionError
-from mdlc.solvers.perturbation.first_order import flushed
+from mdlc.numerics.tensors import along, sandwich, series
+from mdlc.solvers.perturbation.first_order import DecisionRule
 from mdlc.solvers.perturbation.linear_system import require_finite
 from mdlc.solvers.perturbation.linearizer import FirstOrder
 from mdlc.solvers.steady.system import SteadyState
@@ -16,8 +19,6 @@ from mdlc.solvers.steady.system import SteadyState
 # Relative residuals of the Sylvester equation.
 _CLEAN = 1e-11  # plain doubling is trusted without Schur forms
 _ACCEPTABLE = 1e-7
-_LAST_TERM = 1e-16  # of the series, relative to its sum: it changes no digit
-_MOST_DOUBLINGS = 60
 _BYTES_PER_TERM = 32.0  # four arrays as large as the curvature are held at once
 
 
@@ -44,14 +45,9 @@ def solve_second_order(compiled: CompiledModel, steady: SteadyState, first: Firs
     needed = _BYTES_PER_TERM * size * width**2
     limits.require_memory(needed, "the second-order solution", compiled.structure.source, hint)
 
-    # How the arguments of f move, to first order, with z and with tomorrow's shocks.
-    identity = np.eye(width)
-    along_z = np.vstack([identity[:count], today, rule.transition[forward] @ today[states], identity[count:]])
-    along_news = np.zeros((len(along_z), timing.shocks))
-    along_news[count + size : count + size + len(forward)] = rule.impact[forward]
-
+    along_z, along_news = movements(rule)
     direct, dispersion = np.zeros((size, width, width)), np.zeros(size)
-    for row, columns, hessian in _hessians(compiled, steady, first):
+    for row, columns, hessian in derivatives_by_equation(compiled, steady, first, 2):
         direct[row] = along_z[columns].T @ hessian @ along_z[columns]
         dispersion[row] = np.sum(hessian * (along_news[columns] @ covariance @ along_news[columns].T))
 
@@ -66,66 +62,64 @@ def solve_second_order(compiled: CompiledModel, steady: SteadyState, first: Firs
     permanent[:, forward] += rule.system.lead
     dispersion += rule.system.lead @ np.tensordot(curvature[forward, count:, count:], covariance, 2)
     risk = -np.linalg.solve(permanent, dispersion) / 2
-    error = np.abs(curvature[forward, :count, :count] - expected).max(initial=0.0)
-    if not (error <= _ACCEPTABLE * np.abs(curvature).max(initial=0.0) and np.isfinite(risk).all()):
-        raise SolutionError(
-            "the second-order terms have no accurate solution", hint="Roots lie very near the unit circle."
-        )
+    require_accuracy(np.append(curvature[forward, :count, :count] - expected, 0 * risk), curvature, "second")
     return SecondOrder(curvature, risk)
 
 
-def _hessians(compiled: CompiledModel, steady: SteadyState, first: FirstOrder) -> list[tuple[int, Array, Array]]:
-    """For each nonlinear equation: its row, the columns that it is curved in, and its Hessian in them."""
+def require_accuracy(errors: Array, terms: Array, ordinal: str) -> None:
+    if not np.abs(errors).max(initial=0.0) <= _ACCEPTABLE * np.abs(terms).max(initial=0.0):
+        message = f"the {ordinal}-order terms have no accurate solution"
+        raise SolutionError(message, hint="Roots lie very near the unit circle.")
+
+
+def movements(rule: DecisionRule) -> tuple[Array, Array]:
+    """How the arguments of f move, to first order, with z and with tomorrow's shocks."""
+    states, forward, count = rule.timing.states, rule.timing.forward, len(rule.timing.states)
+    today = np.hstack([rule.transition, rule.impact])
+    identity = np.eye(today.shape[1])
+    along_z = np.vstack([identity[:count], today, rule.transition[forward] @ today[states], identity[count:]])
+    along_news = np.zeros((len(along_z), rule.timing.shocks))
+    along_news[count + len(today) :][: len(forward)] = rule.impact[forward]
+    return along_z, along_news
+
+
+def derivatives_by_equation(
+    compiled: CompiledModel, steady: SteadyState, first: FirstOrder, order: int
+) -> Iterator[tuple[int, Array, Array]]:
+    """For each equation that has any of that order: its row, the columns that they are in, and their tensor."""
     layout = compiled.layout
-    columns = first.rule.timing.column[layout.hessian_slots]
-    kept = (columns >= 0).all(axis=1)
-    values = compiled.hessian(steady.levels[layout.level], steady.parameters)[kept]
-    rows, columns = layout.hessian_rows[kept], columns[kept]
-    require_finite(compiled, steady, rows, layout.hessian_slots[kept, 0], values, "second derivative")
-    if not len(rows):
-        return []
-    units = first.scales.units[layout.level[layout.hessian_slots[kept]]]
-    values = values * first.scales.equations[rows] * units.prod(axis=1)
-    found = []
-    for entries in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows)) + 1):
-        used, places = np.unique(columns[entries].ravel(), return_inverse=True)
-        hessian = np.zeros((len(used), len(used)))
-        hessian[places[::2], places[1::2]] = hessian[places[1::2], places[::2]] = values[entries]
-        found.append((int(rows[entries[0]]), used, hessian))
-    return found
-
-
-def sandwich(forms: Array, matrix: Array) -> Array:
-    """matrix' @ form @ matrix for each form: the product with a Kronecker square, which is never built."""
-    return matrix.T @ (forms @ matrix)
+    rows, slots = layout.higher[order]
+    kept = (first.rule.timing.column[slots] >= 0).all(axis=1)
+    values = compiled.higher(order, steady.levels[layout.level], steady.parameters)[kept]
+    rows, slots = rows[kept], slots[kept]
+    require_finite(compiled, steady, rows, slots[:, 0], values, f"{'second' if order == 2 else 'third'} derivative")
+    values = values * first.scales.equations[rows] * first.scales.units[layout.level[slots]].prod(axis=1)
+    for entries in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows)) + 1) if len(rows) else ():
+        used, places = np.unique(first.rule.timing.column[slots[entries]].ravel(), return_inverse=True)
+        limits.require_memory(
+            16.0 * len(used) ** order, "the derivatives of an equation", compiled.structure.source, ""
+        )
+        tensor = np.zeros((len(used),) * order)
+        for indices in permutations(places.reshape(-1, order).T):
+            tensor[indices] = values[entries]
+        yield int(rows[entries[0]]), used, tensor
 
 
 def solve_sylvester(left: Array, right: Array, constant: Array) -> Array:
-    """Solve X = constant + left @ sandwich(X, right), for `left` (f, f), `right` (s, s) and X (f, s, s).
+    """Solve X = constant + left @ along(X, [right, ...]), for `left` (f, f), `right` (s, s) and X (f, s, ..., s).
 
-    Doubling the series needs no SciPy, and is exact unless large elements of `right` cancel in its powers. Then it
-    is repeated on Schur forms, whose triangles keep them apart.
+    The series converges because `left` holds the inverses of the unstable roots, and `right` the stable ones.
+    Doubling it needs no SciPy, and is exact unless large elements of `right` cancel in its powers. Then it is repeated
+    on Schur forms, whose triangles keep them apart.
     """
-    solution = _doubled(left, right, constant)
-    residual = constant + np.tensordot(left, sandwich(solution, right), 1) - solution
+    degree = constant.ndim - 1
+    solution = series(constant, left, [right] * degree)
+    residual = constant + np.tensordot(left, along(solution, [right] * degree), 1) - solution
     if np.abs(residual).max(initial=0.0) <= _CLEAN * np.abs(solution).max(initial=0.0):
         return solution
     from scipy.linalg import schur
 
     left, rows = schur(left)
     right, basis = schur(right)
-    rotated = _doubled(left, right, np.tensordot(rows.T, sandwich(constant, basis), 1))
-    return np.tensordot(rows, sandwich(rotated, basis.T), 1)
-
-
-def _doubled(left: Array, right: Array, constant: Array) -> Array:
-    """The series converges because `left` holds the inverses of the unstable roots, and `right` the stable ones."""
-    total = constant.copy()
-    with np.errstate(all="ignore"):
-        for _ in range(_MOST_DOUBLINGS):
-            term = np.tensordot(left, sandwich(total, right), 1)
-            total += term
-            if not np.abs(term).max(initial=0.0) > _LAST_TERM * np.abs(total).max(initial=0.0):
-                break
-            left, right = flushed(left @ left), flushed(right @ right)
-    return total
+    rotated = series(along(constant, [rows, *[basis] * degree]), left, [right] * degree)
+    return along(rotated, [rows.T, *[basis.T] * degree])
