@@ -24,5 +24,8 @@ def simulated(equilibrium: Equilibrium, innovations: Array) -> Array:
     if zeroed := [name for name, shift in labels if (name, shift) not in history and steady.by_name.get(name)]:
         warn(f"as in Dynare, what histval omits starts from zero, not from the steady state: {listing(zeroed)}")
     start = np.array(levels, float)
-    start = np.log(start) if equilibrium.is_in_logs else start
+    is_logged = np.array([equilibrium.is_in_logs and name in structure.variables for name, _ in labels], bool)
+    if not (start[is_logged] > 0).all():
+        raise ModelFileError("loglinear takes logs, so histval must give each state a positive level", structure.source)
+    start[is_logged] = np.log(start[is_logged])
     return rules.simulate(innovations, start - [steady.by_name.get(name, 0.0) for name, _ in labels])

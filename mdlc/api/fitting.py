@@ -73,7 +73,7 @@ class AtEstimates:
 
     def __post_init__(self) -> None:
         if self.posterior:
-            require_fit(self.posterior, self.method.structure)
+            require_fit(self.posterior, self.values)
 
     def values_at(self, point: Array | None = None) -> ModelValues:
         if self.posterior is None:
@@ -129,7 +129,7 @@ class AtEstimates:
             raise UsageError("the coverage must lie between 0 and 1, such as 0.9")
         shocks = tuple(find_shock(structure, name) for name in as_names(using))
         conditions = _conditions(self.method, given, shocks, periods)
-        sample = past = None
+        sample, past, is_in_logs = None, None, False
         if data is None and "datafile" not in self.values.options:
             note("there are no data, so the forecast starts from histval, or else from the steady state")
 
@@ -139,7 +139,7 @@ class AtEstimates:
                 return forecasting.from_history(equilibrium, values, periods)
         else:
             problem, linear = self._problem(data)
-            sample, past = problem.sample, History(linear, {}).levels
+            sample, past, is_in_logs = problem.sample, History(linear, {}).levels, problem.is_in_logs
 
             def outlook(values: ModelValues) -> Outlook:
                 return forecasting.after_sample(
@@ -156,7 +156,9 @@ class AtEstimates:
 
         central = case(self.values_at())
         cases = self.at_draws(case) or [central]
-        return Forecast(structure, cases, coverage or COVERAGE, structure.variables, sample, past, shocks)
+        return Forecast(
+            structure, cases, coverage or COVERAGE, structure.variables, sample, past, shocks, is_in_logs=is_in_logs
+        )
 
 
 def _conditions(

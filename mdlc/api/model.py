@@ -105,11 +105,13 @@ class Model:
     def with_estimates(self, estimates: "Estimates | str | os.PathLike[str]") -> "Model":
         """The model at these estimates, or at those saved in a folder: their mean, or else their mode.
 
-        It is then read up to its first `estimation`, and results that can have bands get them.
+        It is then read up to its first `estimation`, with the parameters that were set for that. Results that can have
+        bands get them.
         """
         from mdlc.results.estimates import Estimates, load_estimates
 
-        return replace(self, estimates=estimates if isinstance(estimates, Estimates) else load_estimates(estimates))
+        found = estimates if isinstance(estimates, Estimates) else load_estimates(estimates)
+        return replace(self, estimates=found, pinned={**found.posterior.setting.pinned, **self.pinned})
 
     def _read(self, stop_at: tuple[str, ...]) -> Structure:
         structures = self._shared.structures
@@ -122,7 +124,9 @@ class Model:
     @cached_property
     def structure(self) -> Structure:
         """The checked model as `solve` reads it."""
-        return self._read(stops.STOCHASTIC + (stops.ESTIMATING if self.estimates else ()))
+        if self.estimates and self._read(stops.ESTIMATING).stop:
+            return self._read(stops.ESTIMATING)
+        return self._read(stops.STOCHASTIC)
 
     def _method(self, horizon: int = HORIZON) -> Method[Any]:
         require_count("the horizon", horizon, limits.HORIZON, least=limits.LEAST_HORIZON)

@@ -27,7 +27,7 @@ def _paths(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dic
     metavar="NAME=X,Y,...",
     multiple=True,
     callback=_paths,
-    help="Hold a variable at these levels in the first periods. A blank leaves a period free. Repeats.",
+    help="Hold a variable at these values (logs, under loglinear). A blank leaves a period free. Repeats.",
 )
 @click.option("--using", metavar="SHOCK", multiple=True, help="The shock that does so: one for each --given, in order.")
 @options.variables

@@ -86,14 +86,15 @@ def forecast_fields(forecast: Forecast) -> Struct:
     return Struct({name: columns(dict(zip(forecast.variables, table.T))) for name, table in tables})
 
 
-def summarised(draws: Mapping[str, Array], coverage: float, variance: str = "Var") -> Struct:
+def summarised(draws: Mapping[str, Array], coverage: float, variance: str = "Var", by_row: bool = False) -> Struct:
     """Dynare's moments of each name's draws, which lie along the first axis. A dot in a name nests it."""
     moments: dict[str, Fields] = {name: {} for name in ("Mean", "Median", variance, "HPDinf", "HPDsup", "deciles")}
     for name, own in draws.items():
         found = own.mean(axis=0), np.median(own, axis=0), own.var(axis=0), *shortest_interval(own, coverage)
         for fields, value in zip(moments.values(), found):
             fields[name] = column(value)
-        moments["deciles"][name] = simplest(np.quantile(own, np.arange(1, 10) / 10, axis=0).reshape(9, -1))
+        deciles = np.quantile(own, np.arange(1, 10) / 10, axis=0).reshape(9, -1)
+        moments["deciles"][name] = simplest(deciles.T if by_row else deciles)
     return Struct({moment: _nested(fields) for moment, fields in moments.items()})
 
 

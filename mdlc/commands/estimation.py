@@ -12,7 +12,7 @@ from mdlc.commands.data_fields import Fields, coverage_of
 from mdlc.commands.over_draws import OverDraws
 from mdlc.commands.smoothing import effects_of
 from mdlc.commands.step import Estimated, Outcome, Session, Step
-from mdlc.errors import ModelFileError, SolutionError, warn
+from mdlc.errors import ModelFileError, SolutionError, listing, note, warn
 from mdlc.estimation import forecasting, saving
 from mdlc.estimation.density import Density, Interpreted, density_of
 from mdlc.estimation.doubts import checked_start
@@ -131,7 +131,9 @@ class _Estimation:
         """The draws that count. With `load_mh_file` they join those in --out; `mh_recover` completes those."""
         session, labels = self.session, [estimate.label for estimate in self.estimates]
         folder = Folder(session.folder / f"{session.stem}_metropolis") if session.folder else None
-        draws, drop = self.draws, self.number("mh_drop", _DROP, whole=False, most=0.99)
+        draws, drop = self.draws, self.number("mh_drop", _DROP, whole=False)
+        if drop >= 1:
+            raise ModelFileError("mh_drop is the share of each chain that is dropped, and must be below 1", self.at)
         if self.on("load_mh_file") or self.on("mh_recover"):
             if not (folder and folder.is_used):
                 raise ModelFileError(
@@ -156,9 +158,8 @@ class _Estimation:
         mode, rows = self._mode(at_start), np.zeros((0, 0, len(estimates) + len(STATISTICS)))
         if self.draws or self.on("load_mh_file"):
             mode, rows = self._chains(mode)
-        posterior = with_warnings(
-            Posterior(saving.quantities_of(estimates), mode, rows, "metropolis" if rows.size else "")
-        )
+        quantities, sampler = saving.quantities_of(estimates), "metropolis" if rows.size else ""
+        posterior = with_warnings(Posterior(quantities, mode, rows, sampler, saving.setting_of(problem)))
         self.session.estimated = Estimated(estimates, posterior, self.has_mode)
         return self._reported(posterior, at_start)
 
@@ -193,8 +194,12 @@ class _Estimation:
         if periods := self.number("forecast", 0, most=1000):
             cases = [forecasting.predicted(forecasting.after_sample(linear, periods))]
             coverage = coverage_of(self.options, "conf_sig", COVERAGE, self.at)
-            forecast = Forecast(problem.structure, cases, coverage, names, problem.sample, history.levels)
+            forecast = Forecast(
+                problem.structure, cases, coverage, names, problem.sample, history.levels, is_in_logs=problem.is_in_logs
+            )
             fields["forecast"] = data_fields.forecast_fields(forecast)
+        if not posterior.has_draws and (asked := list(filter(self.on, ("bayesian_irf", "moments_varendo")))):
+            note(f"there are no draws, so there is nothing for {listing(asked)}", self.at)
         if posterior.has_draws:
             count = self.number("sub_draws", self.number("posterior_max_subsample_draws", _SUB_DRAWS)) or _SUB_DRAWS
             over = OverDraws(problem, posterior.thinned(count), names, self.coverage, self.session.seed)

@@ -7,6 +7,7 @@ import numpy as np
 from mdlc import limits
 from mdlc.analysis.equilibrium import Equilibrium
 from mdlc.analysis.loglinear import in_logs
+from mdlc.arrays import Array
 from mdlc.commands.data_fields import columns, coverage_of, forecast_fields, listed_variables
 from mdlc.commands.smoothing import fitted
 from mdlc.commands.step import Outcome, Session, Step
@@ -23,7 +24,7 @@ from mdlc.script.values import Effects, ModelValues
 from mdlc.solvers.paths.boundary import known
 from mdlc.syntax.tree import Command
 
-_PERIODS, _CONDITIONAL_PERIODS = 5, 40  # Dynare's defaults
+_PERIODS, _CONDITIONAL_PERIODS, _CONDITIONAL_COVERAGE = 5, 40, 0.8  # Dynare's defaults
 
 
 def _solved(session: Session, command: Command, values: ModelValues, order: int) -> Equilibrium:
@@ -38,7 +39,9 @@ def forecast(session: Session, command: Command, values: ModelValues) -> Outcome
     outlook = forecasting.from_history(_solved(session, command, values, session.order), values, periods)
     names = listed_variables(command, structure) or structure.variables
     coverage = coverage_of(options, "conf_sig", COVERAGE, command.at)
-    result = Forecast(structure, [forecasting.predicted(outlook)], coverage, names)
+    result = Forecast(
+        structure, [forecasting.predicted(outlook)], coverage, names, is_in_logs=switch(values.options, "loglinear")
+    )
     figures: dict[str, Result] = {} if switch(values.options | options, "nograph") else {"forecast": result}
     tables = [] if switch(values.options, "noprint") else result.tables(text_width())
     step = Step(command.name, command.at.line, tables, result._content, {"forecast": result}, figures)
@@ -66,6 +69,15 @@ def _conditions(command: Command, values: ModelValues, periods: int) -> tuple[li
     ], shocks
 
 
+def _period_0(equilibrium: Equilibrium, values: ModelValues) -> Array:
+    """The levels that `histval` gives, and else those of the steady state."""
+    levels = equilibrium.steady.levels[: len(values.structure.variables)].copy()
+    for k, name in enumerate(values.structure.variables):
+        if isinstance(level := (values.history or {}).get((name, 0)), float):
+            levels[k] = np.log(level) if equilibrium.is_in_logs else level
+    return levels
+
+
 def conditional_forecast(session: Session, command: Command, values: ModelValues) -> Outcome:
     """At the calibration it starts from `histval` or the steady state; at estimates, from the end of the sample."""
     options, structure, at = read_options(command), session.structure, command.at
@@ -76,16 +88,24 @@ def conditional_forecast(session: Session, command: Command, values: ModelValues
     if options["parameter_set"] == "calibration":
         equilibrium = _solved(session, command, values, 1)
         outlook = forecasting.from_history(equilibrium, values, periods)
-        now = equilibrium.steady.levels[: len(structure.variables)]
+        now = _period_0(equilibrium, values)
     else:
         linear = fitted(session, command, values, "")[1]
         outlook = forecasting.after_sample(linear, periods)
         outlook = outlook._replace(variances=0 * outlook.variances)
         now = linear.measurement.baseline(len(linear.measurement.sample))[-1] + linear.filtered(0)[-1]
     held, free = forecasting.conditioned(outlook, conditions, structure.variables, at), forecasting.predicted(outlook)
-    coverage = coverage_of(options, "conf_sig", COVERAGE, at)
+    coverage = coverage_of(options, "conf_sig", _CONDITIONAL_COVERAGE, at)
     result = Forecast(
-        structure, [held], coverage, structure.variables, None, None, shocks, {"unconditional": free.means}
+        structure,
+        [held],
+        coverage,
+        structure.variables,
+        None,
+        None,
+        shocks,
+        {"unconditional": free.means},
+        switch(values.options, "loglinear"),
     )
     session.conditional = result
 

@@ -115,7 +115,9 @@ class OverDraws:
         of_moments = [field for field in (*_OF_MOMENTS, _CONDITIONAL) if field in self.found]
         moments = {field: summarised(self.found[field], self.coverage, "Variance") for field in of_moments}
         fields: Fields = {
-            field: summarised(own, self.coverage) for field, own in self.found.items() if field not in moments
+            field: summarised(own, self.coverage, by_row=field == "PosteriorIRF")
+            for field, own in self.found.items()
+            if field not in moments
         }
         if "PosteriorIRF" in fields:
             fields["PosteriorIRF"] = Struct({"dsge": fields["PosteriorIRF"]})

@@ -74,6 +74,8 @@ def _require_enough_shocks(problem: Problem, linear: Linear) -> None:
         message = f"{counted(int(shocks), 'shock')} with a variance cannot explain {observed}"
     elif len(tied) == 1:
         message = f"no shock moves the observed '{tied[0]}'"
+    if unsized := [own.label for own in problem.estimates if own.kind == "stderr" and not own.start]:
+        hint = f"The start of {listing(unsized)} is zero. Give another as the first field of its line."
     raise SolutionError(f"{message} (stochastic singularity)", problem.at, hint)
 
 

@@ -71,7 +71,7 @@ def estimate(problem: Problem, request: Request, backend: str, recipe: Callable[
             sampler = _sampler(name, density, problem, mode, request.seed)
             work = Work(request.chains, draws, request.jobs, request.scheduler)
             rows = run_chains(sampler, [own.label for own in quantities], work, folder)
-    return with_warnings(Posterior(quantities, mode, rows, name))
+    return with_warnings(Posterior(quantities, mode, rows, name, saving.setting_of(problem)))
 
 
 def with_warnings(posterior: Posterior) -> Posterior:

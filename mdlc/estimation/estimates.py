@@ -176,9 +176,8 @@ def require_inside(estimates: Sequence[Estimate], point: Array, what: str) -> No
 def every_estimate(values: ModelValues, at: Position) -> tuple[Estimate, ...]:
     """The size of each shock that has one, and each parameter that the file assigns and the model uses."""
     structure = values.structure
-    solved = {line.target for line in structure.closed_form} | {target.parameter for target in structure.targets}
-    solved |= set(structure.portfolio.parameters if structure.portfolio else ())
-    used = (structure.needed_parameters.keys() | structure.closed_form_inputs) - solved - values.pinned.keys()
+    used = structure.needed_parameters.keys() | structure.closed_form_inputs
+    used -= structure.solved_parameters | values.pinned.keys()
     named = [("stderr", name) for name in structure.shocks] + [
         ("parameter", own) for own in structure.parameters if own in used
     ]

@@ -1,7 +1,7 @@
 """What an estimation found: the mode, the draws, and the reasons not to trust them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -35,6 +35,14 @@ class Quantity(NamedTuple):
     prior: Prior | None
 
 
+class Setting(NamedTuple):
+    """What the estimates were found under: the equations' digest, `--set`, and the other parameters' values."""
+
+    equations: str
+    pinned: Mapping[str, float]
+    parameters: Mapping[str, float]
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """`rows` is by chain, draw and column: the estimates, then the `STATISTICS`. Without a sampler it is empty."""
@@ -42,7 +50,8 @@ class Posterior:
     quantities: tuple[Quantity, ...]
     mode: Mode
     rows: Array
-    sampler: str = ""
+    sampler: str
+    setting: Setting
 
     @property
     def labels(self) -> list[str]:

@@ -223,7 +223,7 @@ class _Recording:
             filter=linear.plan,
             sizes=np.array([len(timing.labels), timing.shocks, correlated]),
             rows=linear.rows,
-            units=np.outer(units[linear.rows], np.append(1 / units[timing.states], 1.0)),
+            units=np.outer(units[linear.rows], np.append(1 / units[timing.states], 1.0)) * linear.factors,
             data=np.ascontiguousarray(sample.values - sample.means),
             dates=np.column_stack([np.ones(len(sample)), sample.trend(len(sample))]),
         )

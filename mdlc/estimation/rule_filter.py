@@ -11,10 +11,30 @@ from mdlc.codegen import modules
 from mdlc.estimation.kernels import kalman, likelihood
 from mdlc.estimation.kernels.likelihood import FilterPlan
 from mdlc.estimation.linear import Measurement, Smoothed, Start
+from mdlc.solvers.perturbation.linear_system import Timing
 
 _WIDE = 10.0  # the variance with which lik_init=2 starts
 _MOVED = 1e-7  # a variable's loading on a diffuse direction, relative to its terms
+# A diffuse start has unit scale among the states. One that only reports is scaled down, so that it does not count.
+_UNFELT = 2.0**-17
 _WORTH_INVERTING = 16  # periods
+
+
+def _felt_states(equilibrium: Equilibrium, timing: Timing, observed: Array) -> Array:
+    """Whose lag is still in some equation, once every unobserved variable that is in only one has left with that."""
+    layout, size, count = equilibrium.method.compiled.layout, len(timing.labels), len(timing.states)
+    is_own = layout.jacobian_rows < len(equilibrium.structure.equations)
+    rows = np.concatenate([layout.jacobian_rows[is_own], timing.links[:, 0], timing.links[:, 0]])
+    columns = timing.column[layout.jacobian_slots[is_own]]
+    columns = np.concatenate([columns, timing.links[:, 1], count + timing.links[:, 0]])
+    variables = np.concatenate([timing.states, np.arange(size), timing.forward])
+    is_variable = (columns >= 0) & (columns < len(variables))
+    rows, columns = rows[is_variable], columns[is_variable]
+    has = np.zeros((size, size), bool)
+    has[rows, variables[columns]] = True
+    while (alone := (has.sum(axis=0) == 1) & ~np.isin(np.arange(size), observed)).any():
+        has[has[:, alone].any(axis=1)] = False
+    return np.isin(np.arange(count), columns[has[rows].any(axis=1)])
 
 
 class RuleFilter:
@@ -26,15 +46,26 @@ class RuleFilter:
         assert rules is not None
         self.rule, self.count, self.states = rules.rule, rules.count, rules.rule.timing.states
         self.rows = np.concatenate([self.states, measurement.places])
-        self.transition, self.impact = self.rule.transition[self.rows], self.rule.impact[self.rows]
+        self.scales = np.ones(len(self.rows))
+        if start.kind == "diffuse":
+            self.scales[: len(self.states)][~_felt_states(equilibrium, self.rule.timing, measurement.places)] = _UNFELT
+        self.loading = self.rule.transition / self.scales[: len(self.states)]  # of y on the filter's states
+        self.transition = self.rule.transition[self.rows] * self.factors[:, :-1]
+        self.impact = self.rule.impact[self.rows] * self.factors[:, -1:]
         self.errors = np.zeros((len(self.rows), len(self.rows)))
         self.errors[len(self.states) :, len(self.states) :] = measurement.errors
         self.noise = self.impact @ covariance @ self.impact.T + self.errors
 
     @cached_property
+    def factors(self) -> Array:
+        """What brings W to the filter's units; and R, in the last column."""
+        factors = np.outer(self.scales, np.append(1 / self.scales[: len(self.states)], 1.0))
+        return np.where(factors > 1, 0.0, factors)  # an unfelt state moves no felt one, but for rounding
+
+    @cached_property
     def unit_basis(self) -> Array:
         """An orthonormal basis of the unit roots' invariant subspace, among the states."""
-        own, none = self.rule.transition[self.states], np.zeros((len(self.states), 0))
+        own, none = self.transition[: len(self.states)], np.zeros((len(self.states), 0))
         return split_unit_roots(StateSpace(own, none, none.T, np.zeros((0, 0)))).unit_basis
 
     @cached_property
@@ -108,7 +139,7 @@ class RuleFilter:
 
     def unseen(self) -> Array:
         _, _, directions, is_seen = self._information
-        hidden, transition = self._first[2] @ directions[-1][:, ~is_seen[-1]], self.rule.transition[: self.count]
+        hidden, transition = self._first[2] @ directions[-1][:, ~is_seen[-1]], self.loading[: self.count]
         return (np.abs(transition @ hidden) > _MOVED * np.abs(transition).sum(axis=1, keepdims=True)).any(axis=1)
 
     def _wide_start(self, multipliers: Array) -> Array:
@@ -127,7 +158,7 @@ class RuleFilter:
         if self.start.kind == "wide":
             path[0] = self._wide_start(multipliers[0])
         else:
-            path[0] += self.rule.transition @ (self._before[0] @ weights + self._before[1] @ later)
+            path[0] += self.loading @ (self._before[0] @ weights + self._before[1] @ later)
         for t in range(1, len(path)):
             path[t] += self.rule.transition @ path[t - 1, self.states]
         return Smoothed(path[:, : self.count], shocks, multipliers[:, count:] @ self.measurement.errors)
@@ -138,7 +169,7 @@ class RuleFilter:
         lagged = (np.concatenate([self._before[0][None], found.means[:-1]]) @ weights)[:, :, 0]
         variances = np.concatenate([self._before[1][None], found.variances[:-1]])
         lagged += np.einsum("tij,tj->ti", variances, scores @ self.transition[count:])
-        path = lagged @ self.rule.transition.T + scores @ self.impact[count:] @ self.covariance @ self.rule.impact.T
+        path = lagged @ self.loading.T + scores @ self.impact[count:] @ self.covariance @ self.rule.impact.T
         if self.start.kind == "wide":
             path[0] = self._wide_start(np.concatenate([np.zeros(count), scores[0]]))
         for _ in range(ahead):
@@ -148,7 +179,7 @@ class RuleFilter:
     def beyond(self, periods: int) -> tuple[Array, Array]:
         (weights, unknown), last = self._constants, self._pass.means[-1]
         variance = self._pass.variances[-1] + last[:, 1:] @ unknown @ last[:, 1:].T
-        means, variances, loading = [], [], self.rule.transition
+        means, variances, loading = [], [], self.loading
         for _ in range(periods):
             means.append(loading[: self.count] @ last @ weights[-1])
             variances.append(np.sum(loading @ variance * loading, axis=1)[: self.count])

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,31 @@ from mdlc.arrays import Array
 from mdlc.errors import UsageError, listing, warn
 from mdlc.estimation.estimates import Estimate, starts
 from mdlc.estimation.mode import Mode
-from mdlc.estimation.posterior import Posterior, Quantity
+from mdlc.estimation.posterior import Posterior, Quantity, Setting
 from mdlc.estimation.priors import Prior
 from mdlc.estimation.problem import Problem
 from mdlc.estimation.sampling.chain import STATISTICS
 from mdlc.estimation.sampling.folder import Folder
-from mdlc.model.structure import Structure
+from mdlc.script.values import ModelValues
 
 _SAME_VALUE = 1e-9  # of the log posterior at the saved mode, relative
 
 
 def quantities_of(estimates: Sequence[Estimate]) -> tuple[Quantity, ...]:
     return tuple(Quantity(own.kind, own.names, own.label, own.prior) for own in estimates)
+
+
+def _fixed_parameters(values: ModelValues, estimated: Collection[str]) -> dict[str, float]:
+    """Those that the model reads, and that neither an estimate nor a solver replaces."""
+    structure = values.structure
+    used = (structure.needed_parameters.keys() | structure.closed_form_inputs) - structure.solved_parameters
+    given = values.parameter_values().items()
+    return {name: value for name, value in given if name in used and name not in estimated and math.isfinite(value)}
+
+
+def setting_of(problem: Problem) -> Setting:
+    parameters = _fixed_parameters(problem.values, [own.label for own in problem.estimates])
+    return Setting(problem.structure.digest, dict(problem.values.pinned), parameters)
 
 
 def _described(quantity: Quantity) -> dict[str, Any]:
@@ -39,7 +52,7 @@ def head_of(problem: Problem, mode: Mode, sampler: str, seed: int, drop: float =
     """`drop` is the share of each chain's first draws that does not count."""
     return {
         "model": os.path.basename(problem.structure.source.path),
-        "equations": problem.structure.digest,
+        **setting_of(problem)._asdict(),
         "data": hashlib.sha256(np.nan_to_num(problem.sample.values).astype("<f8").tobytes()).hexdigest(),
         "estimates": list(map(_described, quantities_of(problem.estimates))),
         "start": starts(problem.estimates).tolist(),
@@ -91,6 +104,7 @@ def load_posterior(path: str | os.PathLike[str]) -> Posterior:
             for own, prior in zip(head["estimates"], priors)
         )
         mode, drop, sampler = saved_mode(head), float(head["drop"]), str(head["sampler"])
+        setting = Setting(str(head["equations"]), dict(head["pinned"]), dict(head["parameters"]))
     except (KeyError, TypeError, ValueError):
         raise folder.damaged() from None
     labels = [quantity.label for quantity in quantities]
@@ -103,11 +117,12 @@ def load_posterior(path: str | os.PathLike[str]) -> Posterior:
     kept = np.array(
         [rows[int(drop * length) : length] for rows in chains] or np.zeros((0, 0, len(labels) + len(STATISTICS)))
     )
-    return Posterior(quantities, mode, kept, sampler)
+    return Posterior(quantities, mode, kept, sampler, setting)
 
 
-def require_fit(posterior: Posterior, structure: Structure) -> None:
+def require_fit(posterior: Posterior, values: ModelValues) -> None:
     """The estimates may serve a variant of the model that they came from, if it has all of their names."""
+    structure, setting = values.structure, posterior.setting
     sized = {*structure.shocks, *structure.variables}
     known = [
         set(own.names) <= (set(structure.parameters) if own.kind == "parameter" else sized)
@@ -115,3 +130,10 @@ def require_fit(posterior: Posterior, structure: Structure) -> None:
     ]
     if lacking := [label for label, is_known in zip(posterior.labels, known) if not is_known]:
         raise UsageError(f"these are the estimates of another model: this one has no {listing(lacking)}")
+    now = _fixed_parameters(values, posterior.labels)
+    changed = [name for name, value in setting.parameters.items() if not math.isclose(now.get(name, value), value)]
+    if changed:
+        shown = [f"{name} = {setting.parameters[name]:g}, not {now[name]:g}" for name in changed]
+        warn(f"these estimates were found with other values: {'; '.join(shown)}")
+    elif setting.equations != structure.digest:
+        warn("these estimates were found for a model with other equations or declarations")

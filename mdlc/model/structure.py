@@ -250,6 +250,12 @@ class Structure:
         return bool(self.targets or self.portfolio or self.households)
 
     @cached_property
+    def solved_parameters(self) -> frozenset[str]:
+        """Those that `steady_state_model`, a calibration or a portfolio sets."""
+        solved = {line.target for line in self.closed_form} | {target.parameter for target in self.targets}
+        return frozenset(solved.union(self.portfolio.parameters if self.portfolio else ()) & set(self.parameters))
+
+    @cached_property
     def reach(self) -> tuple[int, int]:
         """The longest lag and the longest lead."""
         terms = nodes(*(side for equation in self.equations for side in (equation.left, equation.right)))

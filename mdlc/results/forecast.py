@@ -39,6 +39,7 @@ class Forecast(Result):
     past: Array | None = None
     controlled: tuple[str, ...] = ()
     others: Mapping[str, Array] = field(default_factory=dict)  # means of all variables to draw beside it, by label
+    is_in_logs: bool = False
 
     @cached_property
     def _picked(self) -> list[int]:
@@ -89,7 +90,7 @@ class Forecast(Result):
                 rows.append([label, what, *table[dates, k].tolist()])
         rows += [[name, "shock", *path[dates].tolist()] for name, path in self.shocks.items()]
         over = f", over {len(self.cases)} draws of the parameters" if len(self.cases) > 1 else ""
-        footnote = f"Levels. from, to: the {self.coverage:.0%} band{over}."
+        footnote = f"{'Logs' if self.is_in_logs else 'Levels'}. from, to: the {self.coverage:.0%} band{over}."
         return [Table(self._title, ["", "", *(str(self.periods[t]) for t in dates)], rows, 2, footnote=footnote)]
 
     @property
@@ -123,5 +124,6 @@ class Forecast(Result):
                 lines.append(Line("history", sample.axis(behind), self.past[behind, place], is_total=True))
             bands = [Band(label, x, lower[:, k], upper[:, k]) for label, lower, upper in fan]
             x_label = "Year" if sample and sample.calendar else "Period"
-            panels.append(Panel(panel_title(self.structure, name), "level", lines, None, x_label, bands=bands))
+            unit = "log" if self.is_in_logs else "level"
+            panels.append(Panel(panel_title(self.structure, name), unit, lines, None, x_label, bands=bands))
         return panels, self._title

@@ -97,6 +97,7 @@ class History(Result):
 
     def tables(self, width: int = 100) -> list[Table]:
         span = f"{self.periods[0]} to {self.periods[-1]}"
+        span += ", in logs" if self.linear.equilibrium.is_in_logs else ""
         smoothed = self._paths_table(f"Smoothed variables, {span}", self.variables)
         return [smoothed, self._paths_table("Smoothed shocks", self.structure.shocks), self.shares_table()]
 

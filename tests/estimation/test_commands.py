@@ -140,3 +140,9 @@ def test_solving_never_starts_an_estimation():
     model = mdlc.loads(f"{MODEL}{PRIORS} estimation(datafile=absent);")
     with pytest.warns(mdlc.ModelWarning, match="the file's own values"):
         assert model.solve().parameters["rho"] == 0.5
+
+
+def test_a_lagged_shock_is_not_logged_with_the_history():
+    text = """var y; varexo e; model; log(y) = 1 + e + 0.3*e(-1); end; initval; y = 2; end; shocks; var e = 1; end;
+    histval; e(0) = -2; end; stoch_simul(order=1, loglinear, irf=0); forecast(periods=2);"""
+    assert mdlc.loads(text).run().to_dict()["commands"][-1]["forecast"]["y"]["mean"] == pytest.approx([0.4, 1])

@@ -54,6 +54,7 @@ def test_an_untidy_file_gives_the_clean_ones_numbers(tmp_path, content):
         ["7/1/1999", "10/1/1999", "1/1/2000", "4/1/2000"],
         ["Q3 1999", "Q4 1999", "Q1 2000", "Q2 2000"],
         ["Sep-99", "Dec-99", "Mar-00", "Jun-00"],
+        ["19990701", "19991001", "20000101", "20000401"],
         ["1999.5", "1999.75", "2000", "2000.25"],
     ],
 )
@@ -83,6 +84,8 @@ def test_a_missing_number_drops_out_alone(tmp_path, mark):
         (dated([1, 2, 3, 4], "Average,9,9\n"), "row 6 has 'Average'"),
         (dated(DATES, "2000Q4,1,1\n"), "row 6: the date 2000Q4 does not follow"),
         (dated(np.array(DATES)[[2, 0, 3, 1]]), "not in order"),
+        (dated(DATES, "2000Q3,1 (p),2 (p)\n"), "row 6 has '1.p.' for a"),
+        (dated([2000, 2000, 1999, 1999]), "time runs backwards"),
         ("a,b\n", "no numbers"),
     ],
 )
@@ -106,6 +109,13 @@ def test_matlabs_files_and_frames(tmp_path):
         history = mdlc.loads(TEXT).smooth(data)
         assert (history["a"], history["b"]) == (pytest.approx(A), pytest.approx(B))
     assert history.periods == DATES
+
+
+def test_series_are_matched_by_date_and_a_mask_is_honoured():
+    dates = pd.period_range("1999Q3", periods=4, freq="Q")
+    history = mdlc.loads(TEXT).smooth({"a": pd.Series(A, dates)[:-1], "b": pd.Series(B, dates)[1:]})
+    assert (history["a"], history["b"]) == (pytest.approx([*A[:-1], 0]), pytest.approx([0, *B[1:]]))
+    assert mdlc.loads(TEXT).smooth({"a": np.ma.masked_greater(A, 9), "b": B})["a"] == pytest.approx([1.5, -0.25, 0, 2])
 
 
 def test_a_workbook(tmp_path):

@@ -157,3 +157,17 @@ def test_a_portfolio_follows_the_estimates(problem):
         density = density_of(own, "python")
     heights = [density.judged(np.array([0.01, 0.01, 0.8 + 1e-7 * k]))[1] for k in range(3)]
     assert abs(np.diff(heights, 2)[0]) < 1e-7
+
+
+def test_a_variable_that_only_reports_changes_no_diffuse_likelihood(problem):
+    data, point = simulated(TREND), np.array([0.3, 0.6, 0.4, 1.5])
+    more = TREND.replace("var p y x;", "var p y x g h;").replace("y = a*p", "g = y - y(-1); h = g + g(-2); y = a*p")
+    plain, reporting = (
+        density_of(problem(f"{own} estimation(diffuse_filter);", data), "python") for own in (TREND, more)
+    )
+    assert reporting.is_compiled
+    for found, expected in zip(reporting.with_gradient(point), plain.with_gradient(point)):
+        assert found == pytest.approx(expected, rel=1e-8)
+    history = mdlc.loads(f"{more} calib_smoother(diffuse_filter);").smooth(data)
+    assert history["g"][1:] == pytest.approx(np.diff(data["y"]))
+    assert history["g"][0] == pytest.approx(history["x"][0] * (1 - 0.5), abs=1e-6)

@@ -108,7 +108,14 @@ def test_a_folder_of_format_1_opens(tmp_path):
     prior = {"shape": "gamma", "first": 4, "second": 0.125, "low": 0, "high": "inf", "mean": 0.5, "deviation": 0.25}
     head = {"format": 1, "model": "m.mod", "equations": "", "data": "", "start": [0.5], "mode": [0.4], "doubts": []}
     head |= {"estimates": [{"label": "stderr_e", "kind": "stderr", "names": ["e"], "prior": prior}], "seed": 0}
-    head |= {"log_posterior": -3.0, "hessian": [[100.0]], "sampler": "nuts", "drop": 0.0}
+    head |= {
+        "log_posterior": -3.0,
+        "hessian": [[100.0]],
+        "sampler": "nuts",
+        "drop": 0.0,
+        "pinned": {},
+        "parameters": {},
+    }
     (tmp_path / "estimation.json").write_text(json.dumps(head))
     lines = "draw,stderr_e,log_posterior,acceptance,divergent,evaluations\n1,0.3,-4,1,0,3\n2,0.5,-4,1,0,3\n3,0.9"
     (tmp_path / "chain_1.csv").write_text(lines)
@@ -137,3 +144,15 @@ def test_a_mode_at_the_edge_of_determinacy_is_told(series):
     text = """var x y; varexo e; parameters a; model(linear); x = 0.5*x(-1) + e; y = a*y(+1) + x; end;
     shocks; var e; stderr 0.1; end; varobs y; estimated_params; a, 0.5; end;"""
     assert "no unique stable solution" in mdlc.loads(text).estimate({"y": series}).doubts[0]
+
+
+def test_estimates_remember_what_they_were_found_under(series):
+    text = TEXT.replace("+ e;", "+ k*e;").replace("rho = 0.5;", "parameters k; k = 1;")
+    fit = mdlc.loads(text, {"k": 2}).estimate({"y": series}, mode_only=True)
+    assert mdlc.loads(text).with_estimates(fit).solve().parameters["k"] == 2
+    fit = mdlc.loads(f"{text} rho = 0; stoch_simul; k = 3; estimation;").estimate({"y": series}, mode_only=True)
+    assert (
+        mdlc.loads(f"{text} rho = 0; stoch_simul; k = 3; estimation;").with_estimates(fit).solve().parameters["k"] == 3
+    )
+    with pytest.warns(mdlc.ModelWarning, match="found with other values: k = 3, not 1"):
+        mdlc.loads(text).with_estimates(fit).solve()

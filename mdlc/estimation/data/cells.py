@@ -17,6 +17,7 @@ _MISSING = frozenset(["", ".", "..", "...", "-", "--", ":", *"na nan n/a n.a. #n
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ".,"}
 _SUMMARY = re.compile(r"(grand |sub)?totals?|sums?|means?|averages?|std\.?|units?", re.IGNORECASE)
+_TIME = re.compile(r"(observation_)?dates?|years?|time|periods?|obs|t|quarters?|months?|", re.IGNORECASE)
 _MOSTLY = 0.7
 _HEADER_ROWS = 200  # that are searched for the names
 
@@ -126,7 +127,8 @@ class _Table:
         def is_period(row: Sequence[str]) -> bool:
             is_dated = any(is_date(cell) or re.match(r"\W*\d", cell) for cell in row[:1])
             is_marked = is_dated or (any(self._cells(row)) and not has_dates)
-            return has_number(row) or (is_missing(row) and is_marked)
+            has_date = has_dates and is_date(row[0]) and any(self._cells(row))
+            return has_number(row) or has_date or (is_missing(row) and is_marked)
 
         firsts = [row[0] for _, row in rows if row and row[0].strip()]
         has_dates = 0 not in self.places and sum(map(is_date, firsts)) > _MOSTLY * len(firsts)
@@ -223,6 +225,10 @@ class _Table:
                 return Series(
                     values[::-1], Calendar(months[-1], -step), ("its dates run backwards, so it is reversed",)
                 )
+        for name, labels in zip((cell for k, cell in enumerate(self.header) if k not in self.places), self._labels()):
+            numbers = [float(label) for label in labels if label.isdecimal()] if _TIME.fullmatch(name.strip()) else []
+            if len(numbers) == len(labels) and numbers[0] > numbers[-1] and numbers == sorted(numbers, reverse=True):
+                raise BadData(f"its column '{name.strip()}' falls, so time runs backwards", "Put the oldest row first.")
         return Series(values)
 
 

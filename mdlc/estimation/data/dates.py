@@ -21,6 +21,7 @@ _SPELLINGS = [
         rf"{_YEAR}[-/.](?P<month>\d\d?)[-/.]\d\d?(?:[ t][\d:.+z]*)?",
         r"(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.](?P<year>\d\d|\d{4})(?: [\d:]*)?",
         r"(?:\d\d?\W*)?(?P<name>[a-z]{3})[a-z]*\W*(?:\d\d?, *)?(?P<year>\d\d|\d{4})",
+        rf"{_YEAR}(?P<month>[01]\d)(?:[0-3]\d)?",
         rf"{_YEAR}\W*(?P<name>[a-z]{{3}})[a-z]*",
         rf"{_YEAR}(?:[.,](?P<fraction>\d+))?[ya]?",
     )

@@ -175,7 +175,14 @@ def _read_variables(variables: Mapping[str, Value], names: Sequence[str]) -> Ser
 def _read_frame(frame: Data, names: Sequence[str]) -> Series:
     if not hasattr(frame, "keys"):
         raise UsageError("the data must be a path, a pandas frame, or a dictionary of series")
-    columns = [[str(key), *map(str, np.asarray(frame[key], object).ravel())] for key in frame.keys()]  # noqa: SIM118
+    if isinstance(frame, Mapping) and any(hasattr(series, "reindex") for series in frame.values()):
+        import pandas
+
+        try:
+            frame = pandas.DataFrame(frame)  # which matches their dates
+        except ValueError as error:
+            raise UsageError(f"the series of the data do not form a table: {error}") from None
+    columns = [[str(key), *map(str, np.ma.ravel(np.ma.asarray(frame[key], object)))] for key in frame]
     if hasattr(frame, "index"):
         columns.insert(0, ["", *map(str, frame.index)])
     if len(set(map(len, columns))) > 1:
