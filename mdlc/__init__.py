@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from mdlc.results.history import History
     from mdlc.results.households import HouseholdSolution
     from mdlc.results.moments import Moments
+    from mdlc.results.optimum import Optimum
     from mdlc.results.paths import Path, Responses
     from mdlc.results.solution import Solution
     from mdlc.sweep.points import read_points
@@ -36,6 +37,7 @@ _HOMES = {
     "results.history": ("History",),
     "results.households": ("HouseholdSolution",),
     "results.moments": ("Moments",),
+    "results.optimum": ("Optimum",),
     "results.paths": ("Path", "Responses"),
     "results.solution": ("Solution",),
     "sweep.points": ("read_points",),
@@ -43,7 +45,7 @@ _HOMES = {
 __all__ = [
     "BellmanSolution", "HouseholdSolution", "MdlcError", "Model", "ModelFileError", "ModelWarning", "Moments", "Path",
     "Responses", "Solution", "SolutionError", "UsageError", "__version__", "compare", "copy_example", "examples",
-    "load", "loads", "new_model", "read_points", "Estimates", "Forecast", "History", "load_estimates",
+    "load", "loads", "new_model", "read_points", "Estimates", "Forecast", "History", "load_estimates", "Optimum",
 ]  # fmt: skip
 
 

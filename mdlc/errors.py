@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import groupby
 from typing import NamedTuple, Protocol, Self
 
 EXCERPT_WIDTH = 110
@@ -195,6 +196,13 @@ def listing(names: Sequence[str], most: int = 8) -> str:
     """'a, b and c', or 'a, b and 7 more'."""
     shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most else list(names)
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def spells(periods: Sequence[int]) -> str:
+    """Such as "periods 1 to 4 and 7"."""
+    runs = [[period for _, period in run] for _, run in groupby(enumerate(periods), lambda pair: pair[1] - pair[0])]
+    texts = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    return f"period{'s' * (len(periods) > 1)} {listing(texts)}"
 
 
 def counted(number: int, noun: str) -> str:

@@ -1,5 +1,7 @@
 """A stochastic simulation, from where `histval` says."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mdlc.analysis.equilibrium import Equilibrium
@@ -10,13 +12,19 @@ from mdlc.matlab.undefined import Undefined
 
 def simulated(equilibrium: Equilibrium, innovations: Array) -> Array:
     """Deviations from the steady state, by period and variable. As in Dynare, what `histval` omits starts at zero."""
-    steady, rules = equilibrium.steady, equilibrium.dynamics.perturbation
-    history, structure = steady.model_values.history, equilibrium.structure
-    if history is None:
+    rules, structure = equilibrium.dynamics.perturbation, equilibrium.structure
+    if equilibrium.steady.model_values.history is None:
         return equilibrium.dynamics.simulate(innovations)
     if rules is None:
         raise ModelFileError("a simulation with households cannot start from histval", structure.source, "Remove it.")
     labels = [rules.rule.timing.labels[state] for state in rules.rule.timing.states]
+    return rules.simulate(innovations, starting_gaps(equilibrium, labels))
+
+
+def starting_gaps(equilibrium: Equilibrium, labels: Sequence[tuple[str, int]]) -> Array:
+    """How far `histval` puts these states from the steady state."""
+    steady, structure = equilibrium.steady, equilibrium.structure
+    history = steady.model_values.history or {}
     levels = [history.get(label, 0.0) for label in labels]
     for level in levels:
         if isinstance(level, Undefined):
@@ -28,4 +36,4 @@ def simulated(equilibrium: Equilibrium, innovations: Array) -> Array:
     if not (start[is_logged] > 0).all():
         raise ModelFileError("loglinear takes logs, so histval must give each state a positive level", structure.source)
     start[is_logged] = np.log(start[is_logged])
-    return rules.simulate(innovations, start - [steady.by_name.get(name, 0.0) for name, _ in labels])
+    return start - [steady.by_name.get(name, 0.0) for name, _ in labels]

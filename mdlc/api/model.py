@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from mdlc.results.estimates import Estimates
     from mdlc.results.forecast import Forecast
     from mdlc.results.history import History
+    from mdlc.results.optimum import Optimum
     from mdlc.sweep.run import Sweep
 
 HIGHEST_ORDER = 3
@@ -298,6 +299,29 @@ class Model:
         structure = self.with_parameters(**points[0]).structure
         request = SweepRequest(self.pinned, report, self.order(order), hp_filter, horizon, self.backend)
         return run_sweep(structure, points, request, jobs, scheduler, out, resume)
+
+    def optimize(
+        self,
+        vary: Mapping[str, Sequence[float]],
+        *,
+        maximize: str | None = None,
+        minimize: str | None = None,
+        order: int | None = None,
+        hp_filter: float | None = None,
+        horizon: int = HORIZON,
+        jobs: int | None = None,
+    ) -> "Optimum":
+        """The parameters, each within its (low, high), that make a number that `sweep` reports highest or lowest."""
+        from mdlc.sweep.optimize import checked_ranges, optimize
+        from mdlc.sweep.run import SweepRequest
+
+        self._require_no_estimates("optimize")
+        if bool(maximize) == bool(minimize):
+            raise UsageError("name one number, with either --maximize or --minimize")
+        ranges = checked_ranges(vary)
+        structure = self.with_parameters(**{name: low for name, (low, _) in ranges.items()}).structure
+        request = SweepRequest(self.pinned, maximize or minimize, self.order(order), hp_filter, horizon, self.backend)
+        return optimize(structure, ranges, request, bool(maximize), jobs)
 
     def check(self) -> "Check":
         """Everything that solving would complain of, as a result instead of exceptions and warnings."""

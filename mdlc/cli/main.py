@@ -22,6 +22,7 @@ COMMANDS = (
     "smooth",
     "forecast",
     "sweep",
+    "optimize",
     "welfare",
     "check",
     "new",

@@ -33,7 +33,8 @@ def check(session: Session, command: Command, values: ModelValues) -> Outcome:
     session.failed_check = None
     tables: list[Table | str] = [f"{title}: {solution.verdict()}"]
     content: dict[str, Any] = {"unique": True}
-    if command.name == "check" and (perturbation := solution.equilibrium.dynamics.perturbation):
+    is_discretion = session.structure.planner and not session.structure.planner.commits  # which counts no roots
+    if command.name == "check" and not is_discretion and (perturbation := solution.equilibrium.dynamics.perturbation):
         rule = perturbation.first.rule
         tables = [dynare_tables.eigenvalues(rule)]
         content["moduli"] = plain.numbers(np.abs(dynare_tables.roots_of(rule)))

@@ -28,7 +28,7 @@ def set_up(session: Session, command: Command, values: ModelValues) -> Outcome:
 
 def solve_path(session: Session, command: Command, values: ModelValues) -> Outcome:
     transition = solve_transition(session.method, values)
-    session.path = path = as_path(transition)
+    session.path = session.solved = path = as_path(transition)
     session.failed_check = None
     fields = tables_of(session.structure, transition.whole, len(transition.levels))
     results = {name: simplest(table) for name, table in fields.items()}

@@ -61,6 +61,7 @@ class Session:
         self.conditional: Forecast | None = None
         self.files: list[FilePath] = []
         self.path: Path | None = None  # the last one, for `rplot`
+        self.solved: Equilibrium | Path | None = None  # the last rule or perfect-foresight path
         self.failed_check: SolutionError | None = None  # an error, unless a later command solves the model
         self._last: Equilibrium | None = None
 

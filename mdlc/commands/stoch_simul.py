@@ -37,7 +37,7 @@ _LACKING = ("one_sided_hp_filter", "spectral_density")
 def stoch_simul(session: Session, command: Command, values: ModelValues) -> Outcome:
     work = _StochSimul(session, command, values)
     session.failed_check, session.path = None, work.path or session.path
-    session.order = work.solution.order
+    session.order, session.solved = work.solution.order, work.solution.equilibrium
     results: dict[str, Result] = {"irfs": work.responses} if work.responses else {}
     results |= {"moments": Moments(work.moments, work.names, session.structure)} if work.moments else {}
     results |= {"simulation": work.path} if work.path else {}
@@ -69,7 +69,9 @@ class _StochSimul:
         self.options, self.structure = values.options, session.structure
         self.at, self.seed = command.at, session.seed
         self.omitted: list[Diagnostic] = []
-        self.names = self._known([name.name for name in command.names], self.structure.variables, "variable")
+        self.names = self._known(
+            [name.name for name in command.names] or self.structure.declared, self.structure.variables, "variable"
+        )
         highest = max(session.method.orders)
         order = max(1, self.number("order", min(2, highest)))
         order = 1 if self.structure.linear or self.on("linear") else order
@@ -117,7 +119,7 @@ class _StochSimul:
         varying = [name for name in asked if self.covariance[shocks.index(name), shocks.index(name)] > 0]
         if not periods or not varying:
             return None
-        responses = self.solution.irf(varying, None, periods).select(
+        responses = self.solution.irf(varying, None, periods, constrained=False).select(
             self.names, "level" if self.on("loglinear") else None
         )
         if self.on("relative_irf") and self.solution.order == 1:
@@ -136,7 +138,7 @@ class _StochSimul:
             raise ModelFileError("'periods' must be larger than 'drop', which is 100 by default", self.at)
         if periods and self.number("simul_replic", 1) > 1:
             warn("mdlc simulates once, and writes no file of further replications", self.at)
-        return self.solution.simulate(periods, self.seed) if periods else None
+        return self.solution.simulate(periods, self.seed, constrained=False) if periods else None
 
     @cached_property
     def hp_filter(self) -> float | None:

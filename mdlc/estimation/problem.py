@@ -114,6 +114,8 @@ def problem_at(method: LocalMethod, values: ModelValues, data: Data = None, is_e
     structure = method.structure
     at = values.command.at if values.command else next(iter(structure.observed.values()), structure.equations[0].at)
     values.require_clear("all", "data")
+    if structure.occbin:
+        raise ModelFileError("mdlc does not filter data with occbin_constraints", structure.occbin.constraints[0].at)
     for option in values.for_data.odd_options:
         raise ModelFileError(f"mdlc has no option '{option.name}' for this block", option.at)
     sample = read_sample(values, data, at)

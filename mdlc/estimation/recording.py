@@ -42,6 +42,7 @@ def plan_of(problem: Problem) -> Plan:
         (structure.households, "it has households"),
         (structure.portfolio, "it has a portfolio"),
         (structure.has_steady_state_file, "it has a steady-state file"),
+        (structure.planner and not structure.planner.commits, "its policy is discretionary"),
         (structure.externals, "it has an external function"),
         (problem.values.options.get("steady_solve_algo") in (10, 11), "its steady state has bounds"),
     ):

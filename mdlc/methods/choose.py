@@ -35,6 +35,10 @@ def local_method_for(
         from mdlc.methods.households import HouseholdMethod
 
         method = HouseholdMethod(structure, backend, horizon)
+    elif structure.planner and not structure.planner.commits:
+        from mdlc.methods.discretion import DiscretionMethod
+
+        method = DiscretionMethod(structure, backend, advise)
     else:
         from mdlc.methods.perturbation import PerturbationMethod
 

@@ -12,7 +12,7 @@ from mdlc.analysis.dynamics import Perturbation
 from mdlc.analysis.equilibrium import Equilibrium, Frame, Gains
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel, compile_model
-from mdlc.errors import collected
+from mdlc.errors import collected, warn
 from mdlc.methods.following import follow_solving, warn_of_doubts
 from mdlc.model.leads import isolate_distant_leads
 from mdlc.model.structure import Structure
@@ -46,7 +46,7 @@ class PerturbationMethod:
         return compile_model(self.structure, 1, self.backend)
 
     @cached_property
-    def _linearizer(self) -> Linearizer:
+    def linearizer(self) -> Linearizer:
         return Linearizer(self.compiled, self.advise)
 
     def _higher(self, order: int) -> Linearizer:
@@ -74,15 +74,17 @@ class PerturbationMethod:
             if order > 2:
                 from mdlc.solvers.perturbation.third_order import require_room
 
-                require_room(self._linearizer.timing, self.structure.source)
+                require_room(self.linearizer.timing, self.structure.source)
             steady = self.steady_state(values, near)
             warn_of_doubts(steady)
-            earlier = rules.first if near and (rules := near.dynamics.perturbation) else None
-            first = self._linearizer.solve(steady, earlier)
+            first = self.first_order(steady, near)
             dynamics = (
                 self.curved(steady, first, order) if order > 1 else Perturbation(steady, first, None, self.backend)
             )
         return Equilibrium(self, steady, dynamics, order, warnings=tuple(found))
+
+    def first_order(self, steady: SteadyState, near: Equilibrium | None) -> FirstOrder:
+        return self.linearizer.solve(steady, rules.first if near and (rules := near.dynamics.perturbation) else None)
 
     def curved(self, steady: SteadyState, first: FirstOrder, order: int = 2) -> Perturbation:
         """The solution of a higher order, given the first."""
@@ -113,6 +115,9 @@ class PerturbationMethod:
         from mdlc.solvers.paths.ends import warn_of_unsettled_end, warn_of_zeroed_history
         from mdlc.solvers.paths.solve import solve_path
 
+        if occbin := self.structure.occbin:
+            hint = "For a bound on a nonlinear path, use an mcp tag. 'mdlc irf --size' follows these constraints."
+            warn("as in Dynare, a perfect-foresight path ignores occbin_constraints", occbin.constraints[0].at, hint)
         warn_of_zeroed_history(self.compiled, values, boundary)
         parameters = as_vector(values.parameters, self.structure.parameters)
         levels, residual = solve_path(self.compiled, boundary, parameters, bounded)

@@ -10,18 +10,30 @@ from mdlc.model import trends
 from mdlc.model.bellman_block import read_bellman
 from mdlc.model.calibration_block import read_targets
 from mdlc.model.clauses import clauses
-from mdlc.model.counting import require_square
+from mdlc.model.counting import require_square, require_used
 from mdlc.model.discretization import read_grids, require_constant
 from mdlc.model.edits import edited
-from mdlc.model.equations import Equations, read_equations
+from mdlc.model.equations import Equations, Version, read_equations
 from mdlc.model.household_block import check_households
 from mdlc.model.identity import identity
 from mdlc.model.leniency import mended
 from mdlc.model.lint import check_script, warn_of_oddities
+from mdlc.model.occbin_block import read_occbin
+from mdlc.model.planner import completed
+from mdlc.model.planner_block import read_planner, require_freedom
 from mdlc.model.portfolio_block import declare_household_holdings, read_portfolio
 from mdlc.model.resolver import Resolver
 from mdlc.model.stops import DETERMINISTIC, STOCHASTIC
-from mdlc.model.structure import Definition, Equation, HouseholdBlock, Portfolio, Structure, WelfareBlock
+from mdlc.model.structure import (
+    DISCOUNT,
+    Definition,
+    Equation,
+    HouseholdBlock,
+    Planner,
+    Portfolio,
+    Structure,
+    WelfareBlock,
+)
 from mdlc.model.symbols import Findings, SymbolTable, require_options, word_of
 from mdlc.model.unsupported import REWRITING, REWRITING_HINT
 from mdlc.model.welfare_block import read_welfare
@@ -111,7 +123,12 @@ class _Builder:
         own = {name: read_equations(self.blocks("model", name), resolver.within(name)) for name in table.dimensions}
         equations = read_equations(self.blocks("model", ""), resolver)
         targets = read_targets(clauses(self.blocks("calibration"), "target"), resolver)
-        portfolio = welfare = bellman = None
+        portfolio = welfare = bellman = planner = occbin = None
+        with findings.collecting():
+            planner = read_planner(self.statements, self.blocks, resolver)
+        with findings.collecting():
+            findings.stop_on_errors()
+            occbin = read_occbin(self.blocks("occbin_constraints"), self._detrended(equations.versions), resolver)
         with findings.collecting():
             portfolio = read_portfolio(found, resolver) if (found := self.blocks("portfolio")) else None
         with findings.collecting():
@@ -131,7 +148,7 @@ class _Builder:
         findings.stop_on_errors()
         equations, auxiliaries = self._completed(equations)
         if not bellman:
-            self._require_model(equations, auxiliaries)
+            self._require_model(equations, auxiliaries, planner)
         households = tuple(self._households(name, own[name], portfolio, welfare) for name in table.dimensions)
         findings.stop_on_errors()
         detrend = trends.detrender(resolver)
@@ -145,6 +162,13 @@ class _Builder:
         if bellman:
             roots += [bellman.reward, bellman.discount, *(d.value for d in bellman.definitions)]
             roots += [constraint.slack for constraint in bellman.constraints]
+        if planner:
+            planner = planner._replace(objective=detrend(planner.objective))
+            roots += [planner.objective, tree.Parameter(DISCOUNT, planner.at)]
+            roots += [limit for bounds in planner.bounds for limit in (bounds.lower, bounds.upper) if limit]
+        if occbin:
+            roots += [variant.equation.residual for variant in occbin.variants]
+            roots += [side for own in occbin.constraints for side in (own.bind, own.relax) if side]
         needed = ex.parameters(*roots)
         linear = any("linear" in block.options for block in self.blocks("model"))
         warn_of_oddities(self.statements, table, roots, equations.dynamic if linear else [])
@@ -160,6 +184,8 @@ class _Builder:
             welfare=welfare,
             households=households,
             bellman=bellman,
+            planner=planner,
+            occbin=occbin,
             linear=linear,
             needed_parameters=needed,
             script=script,
@@ -170,13 +196,18 @@ class _Builder:
             notes=tuple(findings.notes),
         )
         digest, places = identity(fields)
-        return Structure(**fields, digest=digest, places=places, neighbours=Neighbours(self.file.source))
+        structure = Structure(**fields, digest=digest, places=places, neighbours=Neighbours(self.file.source))
+        return completed(structure, planner) if planner else structure
+
+    def _detrended(self, versions: Sequence[Version]) -> list[Version]:
+        return [own._replace(equation=_mapped(own.equation, trends.detrender(self.resolver))) for own in versions]
 
     def _check_block_options(self) -> None:
         known = {
             "initval": ["all_values_required"], "endval": ["all_values_required", "learnt_in"],
             "histval": ["all_values_required"], "homotopy_setup": ["from_initval_to_endval"],
-            "shocks": ["overwrite", "learnt_in"], "mshocks": ["overwrite", "relative_to_initval", "learnt_in"],
+            "shocks": ["overwrite", "learnt_in", "surprise"],
+            "mshocks": ["overwrite", "relative_to_initval", "learnt_in"],
             "discretization": ["heterogeneity", "method"],
         }  # fmt: skip
         for statement in self.statements:
@@ -210,10 +241,10 @@ class _Builder:
             for name, value in auxiliaries
         ]
         stationary = {id(equation): _mapped(equation, detrend) for equation in equations.dynamic + equations.static}
-        dynamic, static = ([stationary[id(equation)] for equation in group] + added for group in equations)
+        dynamic, static = ([stationary[id(equation)] for equation in group] + added for group in equations[:2])
         return Equations(dynamic, static), auxiliaries
 
-    def _require_model(self, equations: Equations, auxiliaries: Sequence[Definition]) -> None:
+    def _require_model(self, equations: Equations, auxiliaries: Sequence[Definition], planner: Planner | None) -> None:
         symbols = self.table.symbols
         if not equations.dynamic:
             hint = "Put the equations between 'model;' and 'end;'. 'mdlc new NAME' writes a file to start from."
@@ -226,7 +257,12 @@ class _Builder:
         if self.table.dimensions:  # a price may enter only the households' equations, and reach the model through SUM
             counted = [self._through_households(equation) for equation in counted]
         at = self.blocks("model", "")[0].at
-        require_square(counted, unknowns + [name for name, _ in auxiliaries], symbols, at, len(auxiliaries))
+        if planner:
+            require_freedom(planner, len(counted) - len(auxiliaries), len(unknowns))
+            held = Equation(planner.objective, planner.objective, "the objective", at)
+            require_used([*counted, held], unknowns, symbols)
+        else:
+            require_square(counted, unknowns + [name for name, _ in auxiliaries], symbols, at, len(auxiliaries))
 
     def _through_households(self, equation: Equation) -> Equation:
         mentioned = ex.names(equation.left, equation.right)

@@ -23,16 +23,7 @@ def require_square(
     incidence = _incidence(equations, unknowns)
     counts = f"{counted(len(equations) - hidden, 'equation')} for {counted(len(unknowns) - hidden, 'variable')}"
     used = Counter(j for row in incidence for j in row)
-    absent = [name for j, name in enumerate(unknowns) if j not in used]
-    if absent:
-        raise ModelFileError.of(
-            ModelFileError(
-                f"the variable '{name}' is in no equation: the model has {counts}",
-                symbols[name].at,
-                "Add the equation that determines it, or remove it from 'var'.",
-            ).diagnostics[0]
-            for name in absent[:_MOST_ERRORS]
-        )
+    require_used(equations, unknowns, symbols, f": the model has {counts}")
     if len(equations) == len(unknowns):
         return
     if len(equations) > len(unknowns):
@@ -55,6 +46,18 @@ def require_square(
     if crowded and not any(incidence[i] for i in crowded):
         fix = "Give a parameter its value above the model block, or define it there as a '#' local."
     raise ModelFileError("\n".join(lines), at, fix)
+
+
+def require_used(
+    equations: Sequence[Equation], unknowns: Sequence[str], symbols: Mapping[str, Symbol], remark: str = ""
+) -> None:
+    used = {j for row in _incidence(equations, unknowns) for j in row}
+    if absent := [name for j, name in enumerate(unknowns) if j not in used]:
+        hint = "Add the equation that determines it, or remove it from 'var'."
+        raise ModelFileError.of(
+            ModelFileError(f"the variable '{name}' is in no equation{remark}", symbols[name].at, hint).diagnostics[0]
+            for name in absent[:_MOST_ERRORS]
+        )
 
 
 def _incidence(equations: Sequence[Equation], unknowns: Sequence[str]) -> list[list[int]]:

@@ -22,9 +22,19 @@ _ALGORITHMS = (
 _MCP = re.compile(rf"\s*(\w+)\s*([<>])=?\s*([-+]?)\s*(?:({NUMBER})|([A-Za-z_]\w*))\s*")
 
 
+class Version(NamedTuple):
+    """An equation with OccBin's tags. One that holds in the steady state has a `row` among the dynamic equations."""
+
+    equation: Equation
+    row: int | None
+    binds: frozenset[str]
+    relaxes: frozenset[str]
+
+
 class Equations(NamedTuple):
     dynamic: list[Equation]
     static: list[Equation]
+    versions: Sequence[Version] = ()
 
 
 def read_equations(blocks: Sequence[tree.Block], resolver: Resolver) -> Equations:
@@ -37,6 +47,7 @@ def read_equations(blocks: Sequence[tree.Block], resolver: Resolver) -> Equation
     dynamic: list[Equation] = []
     static_only: list[Equation] = []
     replaced: list[int] = []
+    versions: list[Version] = []
     for item in items:
         with findings.collecting():
             if isinstance(item, tree.Local):
@@ -46,15 +57,26 @@ def read_equations(blocks: Sequence[tree.Block], resolver: Resolver) -> Equation
                     message = "a household's equation cannot be [static]"
                     findings.error(message, item.at, "Their steady state follows from their dynamic equations.")
                 static_only.append(read_equation(item, f"[static] equation {len(static_only) + 1}", resolver))
-            elif isinstance(item, tree.Equation) and "bind" not in item.tags:  # OccBin's other regime
-                replaced += [len(dynamic)] * ("dynamic" in item.tags)
+            elif isinstance(item, tree.Equation) and "bind" in item.tags:
+                versions.append(Version(read_equation(item, "the binding equation", resolver), None, *_regimes(item)))
+            elif isinstance(item, tree.Equation):
+                if "dynamic" in item.tags:
+                    replaced.append(len(dynamic))
                 dynamic.append(read_equation(item, f"equation {len(dynamic) + 1}", resolver))
+                if "relax" in item.tags:
+                    versions.append(Version(dynamic[-1], len(dynamic) - 1, *_regimes(item)))
     if len(replaced) != len(static_only) and not findings.errors:
         message = f"{counted(len(static_only), '[static] equation')} but {counted(len(replaced), '[dynamic] equation')}"
         at = (static_only[0] if static_only else dynamic[replaced[0]]).at
         findings.error(message, at, "Each [static] equation stands in for one tagged [dynamic].")
     substitutes = dict(zip(replaced, static_only))
-    return Equations(dynamic, [substitutes.get(i, equation) for i, equation in enumerate(dynamic)])
+    return Equations(dynamic, [substitutes.get(i, equation) for i, equation in enumerate(dynamic)], versions)
+
+
+def _regimes(item: tree.Equation) -> tuple[frozenset[str], frozenset[str]]:
+    """The constraints that its bind tag names, and those that its relax tag names."""
+    binds, relaxes = (frozenset(re.findall(r"[^,\s]+", word_of(item.tags.get(tag)))) for tag in ("bind", "relax"))
+    return binds, relaxes
 
 
 def read_equation(item: tree.Equation, label: str, resolver: Resolver) -> Equation:

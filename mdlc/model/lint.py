@@ -9,7 +9,7 @@ from mdlc.model.structure import Equation
 from mdlc.model.symbols import SymbolTable, described
 from mdlc.symbolic import expressions as ex
 from mdlc.syntax import tree
-from mdlc.syntax.keywords import ESTIMATION_BLOCKS, ESTIMATION_COMMANDS
+from mdlc.syntax.keywords import DEFERRED
 from mdlc.syntax.tree import Apply, Expr, Variable
 
 _LEVELS = ("variable", "shock", "deterministic")
@@ -20,8 +20,8 @@ def check_script(script: Sequence[tree.Statement], closed_form: Sequence[tree.As
     for statement in script:
         # Several such lines in a row are one mistake: the line that opens their block is missing.
         follows_one, was_misplaced = was_misplaced, _is_misplaced(statement, table)
-        is_for_data = isinstance(statement, tree.Block) and statement.kind in ESTIMATION_BLOCKS  # checked when used
-        if (follows_one and was_misplaced) or is_for_data:
+        is_deferred = isinstance(statement, tree.Block) and statement.kind in DEFERRED  # checked when used
+        if (follows_one and was_misplaced) or is_deferred:
             continue
         for item in statement.items if isinstance(statement, tree.Block) else [statement]:
             with table.findings.collecting():
@@ -41,7 +41,7 @@ def check_script(script: Sequence[tree.Statement], closed_form: Sequence[tree.As
     if table.findings.errors:  # otherwise each command's options are checked when it is reached
         for command in (statement for statement in script if isinstance(statement, tree.Command)):
             with table.findings.collecting():
-                if command.name not in ESTIMATION_COMMANDS:
+                if command.name not in DEFERRED:
                     read_options(command)
 
 
@@ -146,3 +146,5 @@ def _script_expressions(statements: Sequence[tree.Statement]) -> Iterator[Expr]:
                 yield item.value
             elif isinstance(item, tree.Clause):
                 yield from item.values
+            elif isinstance(item, tree.Command) and (option := item.options.get("planner_discount")) and option.value:
+                yield option.value

@@ -29,6 +29,17 @@ _SOLVER = (
     "last_simulation_period constant_simulation_length".split()
 )
 _SERIES = ("datafile", "filename", "first_obs", "last_obs", "nobs", "first_simulation_period")
+_STOCHASTIC = (
+    "order irf irf_shocks periods drop ar hp_filter loglinear pruning conditional_variance_decomposition "
+    "qz_criterium nograph graph nocorr nodecomposition nofunctions nomoments relative_irf one_sided_hp_filter "
+    "bandpass_filter spectral_density partial_information linear contemporaneous_correlation".split()
+)
+_PLANNER = ["instruments", "planner_discount", "planner_discount_latex_name"]
+_OCCBIN = [
+    f"simul_{name}"
+    for name in ("periods", "maxit", "check_ahead_periods", "curb_retrench", "periodic_solution", "debug")
+]
+_FOR_ITSELF = {*data_options.KEEP_THEIR_OPTIONS, "extended_path", "evaluate_planner_objective", "occbin_graph"}
 _OWN = {
     "steady": ("nocheck",),
     "check": ("qz_criterium",),
@@ -37,11 +48,16 @@ _OWN = {
     "smoother2histval": ("period", "infile", "invars", "outfile", "outvars"),
     "model_diagnostics": (),
     "model_info": ("static", "incidence", "block_static", "block_dynamic", "'static'", "'incidence'"),
-    "stoch_simul": (
-        "order irf irf_shocks periods drop ar hp_filter loglinear pruning conditional_variance_decomposition "
-        "qz_criterium nograph graph nocorr nodecomposition nofunctions nomoments relative_irf one_sided_hp_filter "
-        "bandpass_filter spectral_density partial_information linear contemporaneous_correlation".split()
-    ),
+    "stoch_simul": _STOCHASTIC,
+    "ramsey_model": _PLANNER,
+    "ramsey_policy": _STOCHASTIC + _PLANNER,
+    "discretionary_policy": [*_STOCHASTIC, *_PLANNER, "discretionary_tol", "solve_maxit"],
+    "evaluate_planner_objective": ("periods", "drop"),  # of a simulation that mdlc does not need
+    "osr": [*_STOCHASTIC, "opt_algo", "optim", "silent_optimizer", "huge_number", "analytic_derivation"],
+    "osr_params": (),
+    **dict.fromkeys(("occbin_setup", "occbin_solver"), _OCCBIN),
+    "occbin_graph": ("noconstant",),
+    "extended_path": ("periods", "solver_periods", "order", "hybrid", "lmmcp"),
     **dict.fromkeys(("perfect_foresight_setup", "perfect_foresight_solver", "simul"), _SOLVER),
     **{f"perfect_foresight_with_expectation_errors_{step}": _SOLVER for step in ("setup", "solver")},
     **dict.fromkeys(("initval_file", "histval_file"), _SERIES),
@@ -58,7 +74,7 @@ def read_options(command: tree.Command) -> dict[str, Any]:
     data_options.refuse_what_is_lacking(command)
     require_options(written, [*_OWN[command.name], *_METHODS], f"'{command.name}'")
     with limits.deep_recursion():
-        values = {name: _plain(option.value) for name, option in written.items()}
+        values = {name: _plain(option.value) for name, option in written.items() if name not in _PLANNER}
     values |= {switch: False for opposite, switch in _OPPOSITES.items() if opposite in values}
     if command.name == "steady" and "solve_algo" in values:
         values["steady_solve_algo"] = values["solve_algo"]
@@ -68,7 +84,9 @@ def read_options(command: tree.Command) -> dict[str, Any]:
 def lasting_options(command: tree.Command) -> dict[str, Any]:
     """Those that stay in force for later commands, as in Dynare."""
     options = read_options(command)
-    return {} if command.name in data_options.KEEP_THEIR_OPTIONS else options
+    if command.name in _FOR_ITSELF:
+        return {"lmmcp": True} if "lmmcp" in options else {}
+    return {"order": 1.0, **options} if command.name in ("ramsey_policy", "discretionary_policy", "osr") else options
 
 
 def file_name(command: tree.Command) -> str:

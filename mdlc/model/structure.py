@@ -25,6 +25,8 @@ from mdlc.syntax.tree import (
     flattened,
 )
 
+DISCOUNT = "optimal_policy_discount_factor"  # the parameter that a planner adds, under Dynare's name for it
+
 
 class Symbol(NamedTuple):
     """`kind` is variable, shock, deterministic, parameter, trend, log_trend or local.
@@ -112,6 +114,39 @@ class WelfareBlock(NamedTuple):
     at: Position
 
 
+class Planner(NamedTuple):
+    """One who `commits` is a Ramsey planner. The other acts with discretion."""
+
+    commits: bool
+    objective: Expr
+    instruments: tuple[str, ...]
+    bounds: tuple[Bounds, ...]
+    at: Position
+
+
+class OccasionalConstraint(NamedTuple):
+    """It starts to bind where `bind` holds. It stops where `relax` holds; without one, where `bind` does not."""
+
+    name: str
+    bind: Apply
+    relax: Apply | None
+    at: Position
+
+
+class Variant(NamedTuple):
+    """The version of the equation in that `row` that holds while some constraints bind and others are relaxed."""
+
+    row: int
+    binds: tuple[str, ...]
+    relaxes: tuple[str, ...]
+    equation: Equation
+
+
+class Occbin(NamedTuple):
+    constraints: tuple[OccasionalConstraint, ...]
+    variants: tuple[Variant, ...]
+
+
 class GridPiece(NamedTuple):
     """One call in a `discretization` block, with its arguments by name."""
 
@@ -180,6 +215,8 @@ class Structure:
     welfare: WelfareBlock | None
     households: tuple[HouseholdBlock, ...]
     bellman: BellmanProblem | None
+    planner: Planner | None
+    occbin: Occbin | None
     linear: bool
     needed_parameters: Mapping[str, Position]
     script: tuple[Statement, ...]
@@ -191,6 +228,7 @@ class Structure:
     digest: str  # identifies all that generated code can depend on
     places: tuple[Position, ...]  # where that stands in the file
     neighbours: Neighbours
+    multipliers: tuple[str, ...] = ()  # a Ramsey planner's, which are the last of the variables
 
     def _named(self, *kinds: str) -> tuple[str, ...]:
         return tuple(name for name, symbol in self.symbols.items() if symbol.kind in kinds and not symbol.dimension)
@@ -198,6 +236,11 @@ class Structure:
     @cached_property
     def variables(self) -> tuple[str, ...]:
         return self._named("variable")
+
+    @property
+    def declared(self) -> tuple[str, ...]:
+        """The variables without the multipliers."""
+        return self.variables[: len(self.variables) - len(self.multipliers)]
 
     @cached_property
     def unknowns(self) -> tuple[str, ...]:

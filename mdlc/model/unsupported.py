@@ -3,20 +3,20 @@
 from mdlc.matlab.undefined import Undefined
 from mdlc.syntax.tree import Unsupported
 
-REWRITING = frozenset("ramsey_model ramsey_policy discretionary_policy pac_model var_expectation_model".split())
+REWRITING = frozenset("pac_model var_expectation_model".split())
 REWRITING_HINT = "It changes the model's equations. Write out the equations that it would give, and remove it."
 
 _CHANGE_VALUES = "estimation osr method_of_moments"
 _CHANGE_FITS = (
     "deterministic_trends filter_initial_state heteroskedastic_shocks dsample unit_root_vars varexobs "
-    "occbin_constraints estimated_params estimated_params_init estimated_params_bounds estimated_params_remove "
+    "estimated_params estimated_params_init estimated_params_bounds estimated_params_remove "
     "observation_trends"
 )
-_CHANGE_PATHS = "shocks(surprise) shock_paths perfect_foresight_controlled_paths occbin_constraints"
+_CHANGE_PATHS = "shock_paths perfect_foresight_controlled_paths"
 _ADD_OUTPUT = frozenset(
     "identification forecast conditional_forecast plot_conditional_forecast plot_shock_decomposition "
     "realtime_shock_decomposition initial_condition_decomposition squeeze_shock_decomposition model_comparison "
-    "evaluate_planner_objective planner_objective occbin_graph occbin_write_regimes bvar_density bvar_forecast "
+    "evaluate_planner_objective osr_params_bounds occbin_graph occbin_write_regimes bvar_density bvar_forecast "
     "bvar_irf rplot dynasave dynatype irf_calibration moment_calibration optim_weights osr_params init2shocks "
     "shock_groups conditional_forecast_paths".split()
 )

@@ -5,7 +5,7 @@ import math
 import os
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -23,6 +23,7 @@ FORMATS = (".png", ".pdf", ".svg")
 MOST_PANELS = 48
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The dashes do the same in print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_SHADES = ("0.4", "#009E73", "#CC79A7", "#E69F00")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _BAR_COLOURS = (*COLOURS[:6], "#F0E442", "#999999", "#332288", "#882255", "#117733", "#DDCC77", "#44AA99", "#661100")
 _SHADE = 0.18
@@ -36,6 +37,7 @@ class Line(NamedTuple):
     y: Array
     is_total: bool = False
     is_thin: bool = False
+    is_scattered: bool = False
 
 
 class Band(NamedTuple):
@@ -62,10 +64,13 @@ class Panel(NamedTuple):
     bands: Sequence[Band] = ()
     marks: Sequence[float] = ()  # vertical rules
     is_wide: bool = False  # for a long sample
+    shades: Mapping[str, Array] = {}  # by label, the periods that are shaded
 
     @property
     def labels(self) -> list[str]:
-        return [line.label for line in (*self.lines, *self.bars)] + [band.label for band in self.bands]
+        return (
+            [line.label for line in (*self.lines, *self.bars)] + [band.label for band in self.bands] + list(self.shades)
+        )
 
 
 def require_figure_path(path: str | os.PathLike[str]) -> None:
@@ -144,6 +149,10 @@ def _draw_panel(axes: "Axes", panel: Panel, labels: list[str]) -> dict[str, Any]
         handles[bar.label] = axes.bar(bar.x, bar.y, width, bottom=bottom, color=colour, lw=0)
         above, below = above + np.maximum(bar.y, 0), below + np.minimum(bar.y, 0)
     handles |= _draw_bands(axes, panel, labels)
+    for k, (label, periods) in enumerate(panel.shades.items()):
+        for spell in np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1):
+            colour = _SHADES[k % len(_SHADES)]
+            handles[label] = axes.axvspan(spell[0] - 0.5, spell[-1] + 0.5, color=colour, alpha=0.18, linewidth=0)
     for mark in panel.marks:
         axes.axvline(mark, color="0.55", linewidth=0.8, linestyle=":")
     if panel.baseline is not None:
@@ -154,7 +163,8 @@ def _draw_panel(axes: "Axes", panel: Panel, labels: list[str]) -> dict[str, Any]
         if panel.bars or line.is_total:
             style = {"color": "black", "linestyle": "-"}
         style |= {"linewidth": 0.9, "linestyle": "-"} if line.is_thin else {"linewidth": 1.6}
-        marker = "o" if len(line.x) <= _MOST_MARKED else ""
+        marker = "o" if len(line.x) <= _MOST_MARKED or line.is_scattered else ""
+        style |= {"linestyle": ""} if line.is_scattered else {}
         (handles[line.label],) = axes.plot(line.x, line.y, marker=marker, markersize=3, **style)
     return handles
 

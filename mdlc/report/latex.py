@@ -82,13 +82,30 @@ def equations(structure: Structure, static: bool = False) -> str:
     show = latex_math.printer(structure, dated=not static)
     own = (structure.static_equations if static else structure.equations)[: len(structure.variables)]
     sections = {f"The {block.name}": block.equations for block in structure.households}
-    sections["Steady-state equations" if static else "Equations"] = own
+    planner = structure.planner
+    added = (
+        0
+        if planner is None
+        else len(structure.unknowns) - len(structure.multipliers)
+        if planner.commits
+        else len(planner.instruments)
+    )
+    sections["Steady-state equations" if static else "Equations"] = own[: len(own) - added]
+    if planner and planner.commits:
+        sections["The planner's first-order conditions"] = own[len(own) - added :]
+    if structure.occbin and not static:
+        variants = [variant for variant in structure.occbin.variants if variant.binds]
+        sections["While constraints bind"] = tuple(
+            own.equation._replace(name=f"{own.equation.name}, under {' and '.join(own.binds)}") for own in variants
+        )
     with limits.deep_recursion():
         if structure.bellman:
             return _bellman(structure.bellman, structure, show)
         parts = []
         for title, group in sections.items():
             parts.append(_section(latex_math.text(title), [_equation(equation, show) for equation in group]))
+        if planner:
+            parts.append(_section("The planner's objective", [_display("", _terms(planner.objective, show))]))
         if structure.targets:
             undated = latex_math.printer(structure, dated=False)
             targets = [target.equation._replace(name=f"Determines {target.parameter}") for target in structure.targets]

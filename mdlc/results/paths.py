@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from mdlc.arrays import Array
-from mdlc.errors import SolutionError, listing
+from mdlc.errors import SolutionError, listing, spells
 from mdlc.model.structure import Structure
 from mdlc.report import plain, units
 from mdlc.report.figures import Band, Line, Panel
@@ -17,6 +17,7 @@ from mdlc.report.table import Cell, Table, sparkline
 from mdlc.results.result import Names, Records, Result, select
 
 AT_ORDER = {1: "", 2: ", at second order", 3: ", at third order"}
+Binding = Mapping[str, Array]
 BAND = 0.9  # the share of draws inside the bands of responses
 _ROUNDING = 1e-11  # relative to the largest movement
 _CHART_BARS = 16
@@ -47,6 +48,23 @@ def without_noise(values: Array, floor: float) -> Array:
     return np.where(np.abs(values) > floor, values, 0.0)
 
 
+def _periods(binding: Binding, first: int) -> dict[str, list[int]]:
+    return {name: (first + np.flatnonzero(binds)).tolist() for name, binds in binding.items()}
+
+
+def _binding_text(binding: Binding, first: int) -> str:
+    spans = _periods(binding, first).items()
+    return "".join(f"'{name}' binds in {spells(own)}. " if own else f"'{name}' never binds. " for name, own in spans)
+
+
+def _with_regimes(panel: Panel, unconstrained: Array | None, binding: Binding) -> Panel:
+    """The periods in which each constraint binds are shaded."""
+    line = panel.lines[0]
+    others = [] if unconstrained is None else [Line("without constraints", line.x, unconstrained)]
+    shades = {f"'{name}' binds": line.x[binds] for name, binds in binding.items() if binds.any()}
+    return panel._replace(lines=[line._replace(label="with constraints"), *others], shades=shades)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Responses(Result):
     """Impulse responses. `values` is by shock, period and variable: level less steady state, with t = 0 the impact.
@@ -65,6 +83,9 @@ class Responses(Result):
     unit_choice: str = "auto"
     _floors: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # of rounding error, by shock and variable
     bands: Array | None = None  # over draws from a posterior: the lower and the upper end, each like `values`
+    # Under occbin_constraints: by shock, whether each binds in each period; and the `values` if none ever did.
+    binding: Mapping[str, Binding] = field(default_factory=dict)
+    unconstrained: Array | None = None
     _index_columns = 2
 
     def __getitem__(self, key: str | tuple[str, str]) -> Array:
@@ -79,7 +100,9 @@ class Responses(Result):
         chosen = select(self.variables, variables)
         values = self.values[:, :, places(self.variables, chosen)]
         bands = None if self.bands is None else self.bands[..., places(self.variables, chosen)]
-        return replace(self, variables=chosen, values=values, bands=bands, unit_choice=units or self.unit_choice)
+        free = None if self.unconstrained is None else self.unconstrained[..., places(self.variables, chosen)]
+        shown = replace(self, variables=chosen, unit_choice=units or self.unit_choice)
+        return replace(shown, values=values, bands=bands, unconstrained=free)
 
     def units(self) -> dict[str, units.Unit]:
         """The unit in which tables and figures show each variable."""
@@ -117,8 +140,9 @@ class Responses(Result):
             for name, path in paths.items():
                 series.append(Series(name, long_name(self.structure, name), unit[name].short, path))
                 series += [Series(end, "", "", own) for end, own in zip(_ENDS, self._shown_band(shock, name))]
-            footnote = units.footnote(unit) if shock == self.shocks[-1] else ""
-            tables.append(path_table(self.heading(shock), series, width, footnote))
+            footnote = _binding_text(self.binding.get(shock, {}), 0)
+            footnote += units.footnote(unit) if shock == self.shocks[-1] else ""
+            tables.append(path_table(self.heading(shock), series, width, footnote.strip()))
         return tables
 
     def _panels(self) -> tuple[list[Panel], str]:
@@ -129,7 +153,11 @@ class Responses(Result):
             lines = [Line(shock, periods, paths[shock][name]) for shock in paths]
             ends = {shock: self._shown_band(shock, name) for shock in paths}
             bands = [Band(f"{BAND:.0%}", periods, own[0], own[1], shock) for shock, own in ends.items() if own]
-            panels.append(Panel(panel_title(self.structure, name), unit.long, lines, bands=bands))
+            panel = Panel(panel_title(self.structure, name), unit.long, lines, bands=bands)
+            if self.unconstrained is not None and len(self.shocks) == 1:
+                free = self.unconstrained[0, :, self.variables.index(name)] * unit.factor
+                panel = _with_regimes(panel, free, self.binding[self.shocks[0]])
+            panels.append(panel)
         return panels, self.heading(self.shocks[0]) if len(self.shocks) == 1 else "Impulse responses"
 
     def _content(self) -> dict[str, Any]:
@@ -141,6 +169,7 @@ class Responses(Result):
             "shock_size": dict(self.sizes),
             "irf": plain.named(self.values.transpose(0, 2, 1), self.shocks, self.variables),
             **{key: plain.named(own, self.shocks, self.variables) for key, own in ends.items()},
+            **({"binding": {shock: _periods(own, 0) for shock, own in self.binding.items()}} if self.binding else {}),
         }
 
     def _records(self) -> Records:
@@ -171,6 +200,9 @@ class Path(Result):
     details: Mapping[str, Any] = field(default_factory=dict)
     is_random: bool = False
     _floors: Mapping[str, float] = field(default_factory=dict)  # of rounding error, by variable
+    # Under occbin_constraints: whether each binds in each period; and each variable's levels if none ever did.
+    binding: Binding = field(default_factory=dict)
+    unconstrained: Mapping[str, Array] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Array:
         select([*self.variables, *self.exogenous], name)
@@ -180,6 +212,12 @@ class Path(Result):
         """These variables only. A shock may be among them."""
         chosen = select([*self.variables, *self.exogenous], variables) if variables else self.variables
         return replace(self, variables=chosen, values=np.column_stack([self[name] for name in chosen]))
+
+    def less_baseline(self) -> Self:
+        values = self.values - [self.baseline[name] for name in self.variables]
+        free = {name: levels - self.baseline[name] for name, levels in self.unconstrained.items()}
+        title = f"{self.title}, less the steady state"
+        return replace(self, title=title, values=values, unconstrained=free, baseline=dict.fromkeys(self.baseline, 0.0))
 
     def _moves(self, name: str) -> Array:
         """The distance from the baseline, without rounding error."""
@@ -194,7 +232,7 @@ class Path(Result):
         for name in self.variables:
             base = self.baseline[name]
             series.append(Series(name, long_name(self.structure, name), "", self._moves(name) + base, base))
-        return path_table(self.title, series, width, _IN_LEVELS, first_period=1)
+        return path_table(self.title, series, width, _binding_text(self.binding, 1) + _IN_LEVELS, first_period=1)
 
     def _summary_table(self, width: int) -> Table:
         bars = _CHART_BARS if width > _NARROW else _NARROW_CHART_BARS
@@ -204,7 +242,12 @@ class Path(Result):
             summary = [float(statistic(path)) for statistic in (np.mean, np.std, np.min, np.max)]
             stride = max(1, len(path) // _CHART_BARS)
             rows[name] = [*summary, sparkline(self._moves(name)[::stride].tolist(), bars)]
-        return described(self.structure, self.title, ["mean", "std. dev.", "min", "max", "path"], rows, _IN_LEVELS)
+        shares = "".join(
+            f"'{name}' binds in {binds.mean():.1%} of the periods. " for name, binds in self.binding.items()
+        )
+        return described(
+            self.structure, self.title, ["mean", "std. dev.", "min", "max", "path"], rows, shares + _IN_LEVELS
+        )
 
     def _panels(self) -> tuple[list[Panel], str]:
         periods = np.arange(1, len(self.values) + 1)
@@ -212,12 +255,14 @@ class Path(Result):
         for name in self.variables:
             base = self.baseline[name]
             line = Line("", periods, self._moves(name) + base)
-            panels.append(Panel(panel_title(self.structure, name), "level", [line], base))
+            panel = Panel(panel_title(self.structure, name), "level", [line], base)
+            panels.append(_with_regimes(panel, self.unconstrained.get(name), self.binding) if self.binding else panel)
         return panels, self.title
 
     def _content(self) -> dict[str, Any]:
         exogenous = {name: plain.numbers(path) for name, path in self.exogenous.items()}
-        return {**self.details, "path": plain.named(self.values.T, self.variables), "exogenous": exogenous}
+        content = {**self.details, "path": plain.named(self.values.T, self.variables), "exogenous": exogenous}
+        return content | ({"binding": _periods(self.binding, 1)} if self.binding else {})
 
     def _records(self) -> Records:
         return ("period", *self.variables), ([t, *row] for t, row in enumerate(self.values.tolist(), 1))

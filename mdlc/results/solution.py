@@ -25,6 +25,7 @@ from mdlc.results.result import Names, Result, as_names, require_count, require_
 
 if TYPE_CHECKING:
     from mdlc.results.comparison import Decomposition
+    from mdlc.results.planner import ObjectiveValue
     from mdlc.results.welfare import Welfare
     from mdlc.solvers.portfolio.zero_order import PortfolioSolution
 
@@ -42,7 +43,7 @@ Sections = dict[str, Callable[[], Any]]  # each function gives JSON data
 
 
 class _Determinacy(TypedDict):
-    unique: bool
+    unique: bool | None  # under discretion it is not known
     states: int
     forward_looking: int
     unit_roots: int
@@ -120,8 +121,18 @@ class Solution(Result):
     def _moments(self) -> Moments:
         return self.moments()
 
-    def irf(self, shock: Names = None, size: float | None = None, periods: int = _RESPONSE_PERIODS) -> Responses:
-        """Responses to one standard deviation of each shock named, or of every shock; or to an innovation of `size`."""
+    def irf(
+        self,
+        shock: Names = None,
+        size: float | None = None,
+        periods: int = _RESPONSE_PERIODS,
+        *,
+        constrained: bool = True,
+    ) -> Responses:
+        """Responses to one standard deviation of each shock named, or of every shock; or to an innovation of `size`.
+
+        They follow the file's `occbin_constraints`, unless they are not to be `constrained`.
+        """
         require_count("the number of periods", periods, limits.PERIODS)
         structure = self.structure
         shocks, innovations = impulses.impulses(self.equilibrium.steady.model_values, as_names(shock), size)
@@ -136,7 +147,11 @@ class Solution(Result):
         responses = Responses(
             shocks, names, values, sizes, self.steady_state, self.parameters, self.order, structure, _floors=floors
         )
-        if others := self.others():
+        if structure.occbin and constrained:
+            from mdlc.results.regimes import constrained_responses
+
+            responses = constrained_responses(self.equilibrium, responses, innovations, is_asked=size is not None)
+        elif others := self.others():
             draws = [
                 own.dynamics.responses(impulses.impulses(own.steady.model_values, shocks, size)[1], periods)
                 for own in others
@@ -144,7 +159,7 @@ class Solution(Result):
             responses = replace(responses, bands=np.quantile(draws, [(1 - BAND) / 2, (1 + BAND) / 2], axis=0))
         return responses.select(self.chosen, self.unit_choice)
 
-    def simulate(self, periods: int = 200, seed: int = 0, drop: int = 0) -> Path:
+    def simulate(self, periods: int = 200, seed: int = 0, drop: int = 0, *, constrained: bool = True) -> Path:
         """A random path, pruned above order 1. It starts `drop` periods earlier, from the steady state or `histval`."""
         require_sample(periods, seed, drop)
         structure, steady = self.structure, self.equilibrium.steady
@@ -158,6 +173,10 @@ class Solution(Result):
         details = {"order": self.order, "seed": seed, "steady_state": self.steady_state}
         floors = noise_floors(values, structure.variables, self.equilibrium.dynamics.units)
         path = Path(title, structure.variables, values, exogenous, steady.by_name, structure, details, True, floors)
+        if structure.occbin and constrained:
+            from mdlc.results.regimes import constrained_path
+
+            path = constrained_path(self.equilibrium, path, innovations)
         return path.select(self.chosen)
 
     def decompose(
@@ -171,6 +190,16 @@ class Solution(Result):
         from mdlc.results.welfare import Welfare
 
         return Welfare(self.equilibrium, as_names(shock), size)
+
+    def planner_objective(self) -> "ObjectiveValue":
+        """Its value from the steady state. In a nonlinear Ramsey model, risk counts only above order 1."""
+        from mdlc.analysis.planner import PlannerValue
+        from mdlc.results.planner import objective_value
+
+        if (planner := self.structure.planner) is None:
+            raise UsageError("this model has no planner", hint="Add ramsey_model or discretionary_policy.")
+        value = PlannerValue(self.equilibrium, self.order > 1 or self.structure.linear or not planner.commits)
+        return objective_value(value, {}, np.zeros(len(self.structure.shocks)))
 
     @property
     def decision_rule(self) -> dict[str, dict[str, float]]:
@@ -230,6 +259,8 @@ class Solution(Result):
             brief = ("portfolio.holdings", "portfolio.unconstrained", "portfolio.status")
             explained = not asked or any(path.startswith("portfolio") and not path.startswith(brief) for path in asked)
             sections["portfolio"] = lambda: self._portfolio_content(explained)
+        if self.structure.planner:
+            sections["planner_objective"] = lambda: self.planner_objective()._content()
         if asked:
             sections["irf"] = lambda: self._every_response(asked)
             sections["welfare"] = lambda: self.welfare().content_for(asked)
@@ -255,7 +286,7 @@ class Solution(Result):
         rule = self.perturbation().first.rule
         moduli = np.abs(rule.stable_roots)
         return {
-            "unique": True,
+            "unique": self.structure.planner is None or self.structure.planner.commits or None,
             "states": len(rule.timing.states),
             "forward_looking": len(rule.timing.forward),
             "unit_roots": int((moduli > UNIT_ROOT).sum()),
@@ -286,7 +317,10 @@ class Solution(Result):
         slowest = f"The largest stable root is {facts['largest_stable_root']:.4f}."
         if facts["unit_roots"]:
             slowest = f"It has {counted(facts['unit_roots'], 'unit root')}."
-        return f"The solution is unique and stable: {roots}. {slowest}"
+        if self.structure.planner and not self.structure.planner.commits:
+            return f"The policy is time-consistent and stable: it is the limit of a finite horizon. {slowest}"
+        verdict = f"The solution is unique and stable: {roots}. {slowest}"
+        return verdict + " All below leaves out the occbin_constraints." * bool(self.structure.occbin)
 
     def tables(self, width: int = 100) -> Sequence[Table | str]:
         structure = self.structure
@@ -300,6 +334,8 @@ class Solution(Result):
         parts += solution_tables.calibration_table(steady)
         if self.portfolio:
             parts += solution_tables.portfolio_tables(self.portfolio, structure)
+        if structure.planner:
+            parts += self.planner_objective().tables()
         shown_in = units.units_of(structure, self.steady_state, self.unit_choice)
         parts.append(solution_tables.overview_table(steady, moments, shown_in, names, self.order > 1))
         if np.count_nonzero(np.diag(steady.model_values.covariance)) > 1:

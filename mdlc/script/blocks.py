@@ -6,7 +6,7 @@ from mdlc.matlab.undefined import Undefined
 from mdlc.script import shocks
 from mdlc.script.values import Homotopy, ModelValues, Revision
 from mdlc.syntax import tree
-from mdlc.syntax.keywords import ESTIMATION_BLOCKS
+from mdlc.syntax.keywords import ESTIMATION_BLOCKS, RULE_BLOCKS
 
 
 def follow_block(block: tree.Block, values: ModelValues, evaluator: Evaluator) -> None:
@@ -14,7 +14,12 @@ def follow_block(block: tree.Block, values: ModelValues, evaluator: Evaluator) -
         values.for_data = values.for_data.after(block, evaluator)
         return
     learnt = shocks.learnt_in(block, evaluator)
-    if block.kind in ("shocks", "mshocks"):
+    if block.kind in RULE_BLOCKS:
+        values.simple_rule = values.simple_rule.after(block, evaluator)
+    elif "surprise" in block.options:
+        earlier = () if "overwrite" in block.options else values.surprises
+        values.surprises = (*earlier, *shocks.read_paths(block, evaluator))
+    elif block.kind in ("shocks", "mshocks"):
         _shocks(block, learnt, values, evaluator)
     elif block.kind == "homotopy_setup":
         _homotopy(block, values, evaluator)
@@ -28,8 +33,8 @@ def follow_block(block: tree.Block, values: ModelValues, evaluator: Evaluator) -
 
 def doubt_block(block: tree.Block, values: ModelValues, cause: Undefined) -> None:
     """It is not known whether the block runs."""
-    if block.kind in ESTIMATION_BLOCKS:
-        values.obstacles.setdefault("data", cause)
+    if block.kind in (*ESTIMATION_BLOCKS, *RULE_BLOCKS):
+        values.obstacles.setdefault("rule" if block.kind in RULE_BLOCKS else "data", cause)
         return
     kinds = {item.kind for item in block.items if isinstance(item, tree.Clause)}
     if block.kind == "shocks" and ("overwrite" in block.options or "periods" not in kinds or "stderr" in kinds):
@@ -70,7 +75,7 @@ def _levels(block: tree.Block, values: ModelValues, evaluator: Evaluator) -> Non
     values.results.pop("steady_state", None)
     if "all_values_required" in block.options:
         given = {line.target for line in _lines(block)}
-        for name in (*structure.variables, *structure.exogenous):
+        for name in (*structure.declared, *structure.exogenous):
             if name not in given:
                 raise ModelFileError(f"all values are required, and '{name}' has none", block.at)
 

@@ -108,7 +108,7 @@ def _columns(command: Command, values: ModelValues) -> Mapping[str, Value]:
 def _series(command: Command, values: ModelValues) -> None:
     structure, options = values.structure, read_options(command)
     columns, lags = _columns(command, values), structure.reach[0]
-    names = (*structure.variables, *structure.exogenous)
+    names = (*structure.declared, *structure.exogenous, *(name for name in structure.multipliers if name in columns))
     if lacking := [name for name in names if name not in columns]:
         raise MatlabError(f"its file has no values of {listing(lacking)}")
     first = number_option(options, "first_obs", 1, command.at)

@@ -13,12 +13,12 @@ from mdlc.matlab.disk import Disk
 from mdlc.matlab.undefined import Undefined
 from mdlc.model import stops, unsupported
 from mdlc.model.options import lasting_options
-from mdlc.model.structure import Structure
+from mdlc.model.structure import DISCOUNT, Structure
 from mdlc.script import blocks
 from mdlc.script.closed_form import closed_parameters
 from mdlc.script.values import AT_END_OF_PATH, Effects, ModelValues, Reading, Route, Visit
 from mdlc.syntax import tree
-from mdlc.syntax.keywords import DATA_COMMANDS, ESTIMATION_BLOCKS, VALUE_BLOCKS
+from mdlc.syntax.keywords import DATA_COMMANDS, DEFERRED, PLANNERS, RULE_BLOCKS, VALUE_BLOCKS
 from mdlc.syntax.source import Position
 
 if TYPE_CHECKING:
@@ -158,7 +158,7 @@ class Script:
             self._is_solved = False
         if block.kind == "endval" and self.values.initial is None:
             self._insert_steady_at_path_end()
-        if block.kind not in ESTIMATION_BLOCKS:
+        if block.kind not in DEFERRED:
             self._note_if_late(block.at)
         blocks.follow_block(block, self.values, self.evaluator)
 
@@ -182,9 +182,11 @@ class Script:
                 return
         if isinstance(command, tree.Unsupported) and command.name in unsupported.CHANGE_FITS:
             self.values.obstacles.setdefault("data", unsupported.obstacle(command))
+        if isinstance(command, tree.Unsupported) and command.name in (*RULE_BLOCKS, "osr_params"):
+            self.values.obstacles.setdefault("rule", unsupported.obstacle(command))
         if command.name not in DATA_COMMANDS:
             self._apply(effects := self.visit(command))
-            if command.name in ("resid", "stoch_simul") and not effects.parameters:
+            if command.name in ("resid", *stops.STOCHASTIC) and not effects.parameters:
                 self._keep_closed_form()
 
     def _prepare(self, command: tree.Command) -> None:
@@ -198,6 +200,12 @@ class Script:
         if command.name == "stoch_simul":
             values.options.pop("order", None)  # the one option that Dynare does not carry over
         values.options |= options
+        if self.structure.planner:
+            self._set_discount(command)
+        if command.name == "osr_params":
+            values.simple_rule = values.simple_rule._replace(parameters=command.names)
+        if command.name == "occbin_setup":
+            values.surprises_set_up = values.surprises
         if command.name == "steady":
             self._note_if_late(command.at)
         if command.name in SETTING_UP:
@@ -206,13 +214,21 @@ class Script:
             values.written = {}
             values.set_up = self.snapshot(command)
 
+    def _set_discount(self, command: tree.Command) -> None:
+        """A planner's command sets it. One that needs it earlier, such as `steady`, gets the first of those's."""
+        if DISCOUNT in self.values.parameters and "planner_discount" not in command.options:
+            return
+        planners = (own for own in (command, *self.structure.statements) if isinstance(own, tree.Command))
+        option = next(own for own in planners if own.name in PLANNERS).options.get("planner_discount")
+        self._set_parameter(DISCOUNT, self.evaluator.number(option.value) if option and option.value else 1.0)
+
     def _doubt_command(self, command: AnyCommand, cause: Undefined) -> None:
         stop_at = self.structure.stop_at
         if command.name in stop_at or stop_at == stops.WHOLE_FILE:
             self.commands.refuse(command, cause.error(f"It decides whether '{command.name}' runs."))
         if isinstance(command, tree.Command):
             self.values.options |= dict.fromkeys(command.options, cause)
-        if command.name in stops.ESTIMATING:
+        if command.name in (*stops.ESTIMATING, "osr"):
             self.values.obstacles.setdefault("all", cause)
         if command.name in ("steady", *SETTING_UP, *DATA_COMMANDS):
             self.values.obstacles.setdefault("all" if command.name == "load_params_and_steady_state" else "path", cause)

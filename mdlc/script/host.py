@@ -22,10 +22,12 @@ from mdlc.matlab.values import (
     is_true,
     numeric,
     one_text,
+    real,
     scalar,
     simplest,
     text,
     texts,
+    whole,
 )
 from mdlc.matlab.workspace import DYNARE_GLOBALS
 from mdlc.script.model_struct import as_parameter, column, model_struct, write_model
@@ -33,7 +35,7 @@ from mdlc.script.options_struct import options_struct, write_options
 from mdlc.script.results_struct import results_struct, write_results
 from mdlc.script.shocks import Moment
 from mdlc.script.simulation import simulated
-from mdlc.script.values import AS_FUNCTION, IN_MATLAB, Effects, ModelValues
+from mdlc.script.values import AS_FUNCTION, EXTENDED_PATH, IN_MATLAB, Effects, ModelValues
 from mdlc.syntax import tree
 from mdlc.syntax.matlab import nodes
 from mdlc.syntax.source import Position
@@ -76,7 +78,7 @@ class DynareHost:
             "send_endogenous_variables_to_workspace": self._send_variables,
             "send_irfs_to_workspace": self._send_responses,
             "send_exogenous_variables_to_workspace": self._send_shocks, "dyn2vec": self._send_variables,
-            "datatomfile": self._save_simulation,
+            "datatomfile": self._save_simulation, "extended_path": self._extended_path,
             **{name: self._plain(name) for name in ("steady", "check", "resid")},
             **{name: self._plain(name) for name in ("perfect_foresight_setup", "perfect_foresight_solver")},
         }  # fmt: skip
@@ -286,12 +288,15 @@ class DynareHost:
 
         return function
 
-    def _solved(self, name: str, given: Mapping[str, Value], names: Sequence[str]) -> tuple[Effects, ModelValues]:
+    def _solved(
+        self, name: str, given: Mapping[str, Value], names: Sequence[str], **options: Any
+    ) -> tuple[Effects, ModelValues]:
         """Carry out a command on these structures. Gives its effects, and the values that it leaves."""
         command, cause = self._command(name, names, [AS_FUNCTION]), self.interpreter.cause("")
         pairs = [(own, self.read(own), defined(value)) for own, value in given.items()]
 
         def change(values: ModelValues) -> None:
+            values.options |= options
             for own, old, new in pairs:
                 if new is not old:
                     self._absorb(values, own, old, new, lambda reason: cause._replace(message=cause.message + reason))
@@ -316,6 +321,16 @@ class DynareHost:
             self.write("oo_", outputs[1])
             self.write("M_", outputs[3])
         return outputs[: max(call.outputs, 1)]
+
+    def _extended_path(
+        self, call: Call, start: Value, periods: Value, shocks: Value, *structs: Value
+    ) -> tuple[Value, ...]:
+        """Its first output would be a dseries."""
+        start, shocks = (real(own) if count_of(defined(own)) else None for own in (start, shocks))  # type: ignore[assignment]
+        arguments = {EXTENDED_PATH: (None if start is None else np.ravel(start), whole(periods), shocks)}  # type: ignore[arg-type]
+        after = self._solved("extended_path", dict(zip(("options_", "M_", "oo_"), structs)), [], **arguments)[1]
+        series = self.interpreter.cause("mdlc has no dseries; the path is in oo_.endo_simul")
+        return (series, results_struct(after))[: max(call.outputs, 1)]
 
     def _resol(self, call: Call, _: Value, model: Value, options: Value, *more: Value) -> tuple[Value, ...]:
         """Dynare 5 takes and gives oo_. Dynare 6 takes the rule and the three steady states, and gives parameters."""

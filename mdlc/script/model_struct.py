@@ -48,7 +48,7 @@ def declarations(structure: Structure, added_rows: tuple[str, ...] = ()) -> dict
     lag, lead = map(float, structure.margins)
     fields |= dict.fromkeys(("maximum_lag", "maximum_endo_lag"), lag)
     fields |= dict.fromkeys(("maximum_lead", "maximum_endo_lead"), lead)
-    return fields | dict.fromkeys(("orig_endo_nbr", "orig_eq_nbr"), float(len(structure.variables)))
+    return fields | dict.fromkeys(("orig_endo_nbr", "orig_eq_nbr"), float(len(structure.declared)))
 
 
 def known_column(values: Numbers, names: tuple[str, ...], default: float) -> Value:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 from mdlc.errors import ModelFileError, emit, note
 from mdlc.matlab.undefined import UNKNOWN, Undefined
-from mdlc.model import unsupported
+from mdlc.model import stops, unsupported
 from mdlc.model.structure import Structure
 from mdlc.model.symbols import word_of
 from mdlc.script.follow import SETTING_UP, AnyCommand, Script, Stop
@@ -14,7 +14,7 @@ from mdlc.syntax.keywords import ESTIMATION_COMMANDS
 from mdlc.syntax.tree import Command, Unsupported
 
 Action = Callable[[ModelValues], Effects]
-_GIVING_RESULTS = ("check", "stoch_simul", "resol", "perfect_foresight_solver")
+_GIVING_RESULTS = ("check", *stops.STOCHASTIC, "resol", "perfect_foresight_solver", "occbin_solver", "extended_path")
 
 
 def follow_script(
@@ -49,10 +49,14 @@ class _Quiet:
             note("a call of this function is no command, so the model is read to the end of the file", command.at)
         if command.name in ESTIMATION_COMMANDS:
             return _without_data(command, values, unknown)
+        if command.name == "osr":
+            return _without_osr(command, values, unknown)
         if command.name == "steady":
             return self._steady(values) if self._steady else Effects(results={"steady_state": unknown})
         if command.name in SETTING_UP and structure.has_matlab:
             return self._set_up(values) if self._set_up else Effects(failure=unknown)
+        if command.name == "evaluate_planner_objective":
+            return Effects(results={"planner_objective_value": unknown})
         return Effects(failure=unknown) if command.name in _GIVING_RESULTS else Effects()
 
     def refuse(self, command: AnyCommand, error: ModelFileError) -> None:
@@ -71,4 +75,14 @@ def _without_data(command: Command, values: ModelValues, unknown: Undefined) -> 
         return Effects(results={UNKNOWN: unknown})
     hint = "Use 'mdlc run', or 'mdlc estimate --out DIR' and then --estimates DIR."
     cause = Undefined(f"this '{command.name}' would change the parameters", command.at, hint)
+    return Effects(obstacles={"all": cause}, failure=unknown)
+
+
+def _without_osr(command: Command, values: ModelValues, unknown: Undefined) -> Effects:
+    """Only `run` searches for a rule. A file that ends with the search is taken as it stands before it."""
+    if values.structure.stop is None:
+        note("these are the file's own values, before its osr, which only 'mdlc run' carries out", command.at)
+        values.command = None
+        raise Stop(values)
+    cause = Undefined("this 'osr' would change the parameters", command.at, "Use 'mdlc run', or 'mdlc optimize'.")
     return Effects(obstacles={"all": cause}, failure=unknown)

@@ -77,9 +77,9 @@ def _attempt(given: ModelValues, levels: Numbers, program: Program, is_old: bool
     if cause and not cause.numeric:
         return Answer({}, cause, _may_set_parameters(given, main, is_old, cause))
     found = (
-        dict.fromkeys(structure.variables, cause)
+        dict.fromkeys(structure.declared, cause)
         if cause
-        else {name: values.levels[name] for name in structure.variables}
+        else {name: values.levels[name] for name in structure.declared}
     )
     return Answer({**given.parameters, **values.parameters, **found})
 
@@ -88,7 +88,7 @@ def _declared(structure: Structure) -> tuple[str, ...]:
     """The variables without the logs that `var(log)` adds after them."""
     symbols = structure.symbols
     logs = {f"LOG_{name}": symbols[name].at for name in structure.variables}
-    return tuple(name for name in structure.variables if logs.get(name) != symbols[name].at)
+    return tuple(name for name in structure.declared if logs.get(name) != symbols[name].at)
 
 
 def _refusal(check: Value, is_given: bool, main: nodes.Function) -> list[Value]:
@@ -104,7 +104,7 @@ def _take(outputs: list[Value], is_old: bool, host: DynareHost) -> list[Value]:
     if len(levels) < len(names):
         raise Unavailable(f"it gives {len(levels)} values for {len(names)} variables")
     host.values.levels |= {name: as_parameter(level, name, cause) for name, level in zip(names, levels)}
-    for name in host.values.structure.variables[len(names) :]:
+    for name in host.values.structure.declared[len(names) :]:
         level = levels[names.index(name.removeprefix("LOG_"))]
         host.values.levels[name] = as_parameter(np.emath.log(level), name, cause)
     if not is_old:

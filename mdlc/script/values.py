@@ -17,6 +17,7 @@ from mdlc.model.options import switch
 from mdlc.model.structure import Structure
 from mdlc.model.unsupported import voids_results
 from mdlc.script.data_blocks import DataBlocks
+from mdlc.script.policy_blocks import SimpleRule
 from mdlc.script.shocks import KnownShock, Moment, covariance_matrix
 from mdlc.syntax.source import Position
 from mdlc.syntax.tree import Call, Command, Name
@@ -33,6 +34,7 @@ Fields = Mapping[str, "Value | Lazy"]
 # Options that no file can write, which say where a command comes from.
 AT_END_OF_PATH = "at the end of a path"  # a `steady` that the file does not have
 IN_MATLAB = "in MATLAB"  # it stands inside control flow or a function, which may look at `info`
+EXTENDED_PATH = "arguments of extended_path"
 AS_FUNCTION = "as a function"  # it works on the structures that it is passed
 
 
@@ -48,7 +50,8 @@ def is_function_call(command: Command) -> bool:
 COMPUTED = frozenset(
     "dr irfs mean var autocorr gamma_y variance_decomposition conditional_variance_decomposition endo_simul exo_simul "
     "contemporaneous_correlation skewness kurtosis exo_det_simul deterministic_simulation "
-    "SmoothedVariables SmoothedShocks UpdatedVariables FilteredVariables shock_decomposition forecast".split()
+    "SmoothedVariables SmoothedShocks UpdatedVariables FilteredVariables shock_decomposition forecast "
+    "planner_objective_value osr occbin".split()
 )
 
 
@@ -156,6 +159,10 @@ class ModelValues:
     history: dict[tuple[str, int], float | Undefined] | None = None
     homotopy: tuple[Homotopy, ...] = ()
     for_data: DataBlocks = DataBlocks()
+    simple_rule: SimpleRule = SimpleRule()
+    # Those of `shocks(surprise)`; and the same, as the last `occbin_setup` found them.
+    surprises: tuple[KnownShock, ...] = ()
+    surprises_set_up: tuple[KnownShock, ...] | None = None
     found: object = None  # the last steady state, as its solver has it
     found_first: object = None  # the last one before `endval`
     # For a path: known shocks, news of terminal values, the columns of `initval_file`, and MATLAB's own tables.
@@ -173,7 +180,7 @@ class ModelValues:
     model_fields: dict[str, "Value | Lazy"] = field(default_factory=dict)
     option_fields: dict[str, "Value | Lazy"] = field(default_factory=dict)
     auxiliaries: tuple[str, ...] | None = None  # as in `Effects`, once a solution has said which
-    # Lines that mdlc could not follow, by what they would have changed: "all", "shocks", "path" or "data".
+    # Lines that mdlc could not follow, by what they would have changed: "all", "shocks", "path", "data" or "rule".
     obstacles: dict[str, Undefined] = field(default_factory=dict)
     notes: list[Diagnostic] = field(default_factory=list)
     guesses_read: list[Reading] = field(default_factory=list)

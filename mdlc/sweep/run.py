@@ -142,7 +142,7 @@ def _point_label(point: Mapping[str, float], without: str = "") -> str:
     return ", ".join(f"{name} = {value:g}" for name, value in point.items() if name != without)
 
 
-def _first_attempt(job: SweepJob, waiting: Sequence[tuple[int, Mapping[str, float]]]) -> Outcome:
+def first_attempt(job: SweepJob, waiting: Sequence[tuple[int, Mapping[str, float]]]) -> Outcome:
     """The next point, which is the list's last. A report is misnamed if the farthest point lacks it as well."""
     try:
         return attempt(job, *waiting[-1], strict=True)
@@ -162,10 +162,14 @@ class SweepRequest(NamedTuple):
     backend: str
 
 
-def _job(
-    structure: Structure, anchor: Mapping[str, float], request: SweepRequest, paths: tuple[str, ...]
+def job_for(
+    structure: Structure, anchor: Mapping[str, float], request: SweepRequest, jobs: int | None
 ) -> tuple[SweepJob, str]:
     """The job, and the digest by which a resumed sweep knows its own file."""
+    require_smoothing(request.hp_filter)
+    require_count("the number of jobs", 1 if jobs is None else jobs, _MOST_JOBS)
+    require_count("the horizon", request.horizon, limits.HORIZON, least=_SHORTEST_HORIZON)
+    paths = tuple(full_path(structure, name) for name in as_names(request.report)) or default_report(structure)
     options = paths, request.order, request.hp_filter, request.horizon
     # Unfinished sweeps are stored with this digest, so what goes into it must never change.
     described = repr((structure.source.text, sorted(request.pinned.items()), options))
@@ -186,20 +190,17 @@ def run_sweep(
     resume: bool,
 ) -> Sweep:
     """Solve at every point that the file `out` does not hold already, adding each row to it as it finishes."""
-    require_smoothing(request.hp_filter)
-    require_count("the number of jobs", 1 if jobs is None else jobs, _MOST_JOBS)
-    require_count("the horizon", request.horizon, limits.HORIZON, least=_SHORTEST_HORIZON)
     if resume and out is None:
         raise UsageError("--resume needs the file of the sweep to continue", hint="Pass --out FILE.csv.")
-    paths = tuple(full_path(structure, name) for name in as_names(request.report)) or default_report(structure)
-    job, identity = _job(structure, points[0], request, paths)
+    job, identity = job_for(structure, points[0], request, jobs)
+    paths = job.report
     journal = sweep_log.SweepLog(Path(out), points, identity) if out is not None else None
     columns, done = journal.read(paths, resume, job) if journal else ([], [])
     finished = {outcome.number for outcome in done}
     waiting = [(number, point) for number, point in enumerate(points) if number not in finished][::-1]
 
     while waiting and (not columns or len(done) == len(finished)):  # the first solve compiles, and names the columns
-        done.append(_first_attempt(job, waiting) if not columns else attempt(job, *waiting[-1]))
+        done.append(first_attempt(job, waiting) if not columns else attempt(job, *waiting[-1]))
         waiting.pop()
         columns = columns or list(done[-1].values or ())
         log.info("sweep: %d of %d points", len(done), len(points))

@@ -84,6 +84,13 @@ class Builder(Transformer[Any, Any]):
     def homotopy_line(self, parts: Parts) -> tree.Clause:
         return tree.Clause("homotopy", (self.name(parts),), tuple(parts[1:]), {}, parts[0].at)
 
+    def weight_line(self, parts: Parts) -> tree.Clause:
+        return tree.Clause("weight", tuple(parts[0]), (parts[1],), {}, parts[0][0].at)
+
+    def objective(self, parts: Parts) -> tree.Block:
+        line = tree.Clause("objective", (), (parts[1],), {}, parts[0].at)
+        return tree.Block("planner_objective", {}, (line,), parts[0].at)
+
     def fields(self, parts: Parts) -> Parts:
         return parts
 

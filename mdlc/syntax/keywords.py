@@ -27,6 +27,10 @@ BLOCKS: dict[str, tuple[str, tuple[str, ...]]] = {
     "estimated_params_remove": ("estimate_line", ("stderr", "corr")),
     "observation_trends": ("trend_line", ()),
     "shock_groups": ("group_line", ()),
+    "ramsey_constraints": ("model_line", ()),
+    "occbin_constraints": ("occbin_line", ()),
+    "optim_weights": ("weight_line", ()),
+    "osr_params_bounds": ("homotopy_line", ()),
     "conditional_forecast_paths": ("shocks_line", ("var", "periods", "values")),
 }
 
@@ -43,7 +47,14 @@ ESTIMATION_COMMANDS = frozenset(
     "plot_conditional_forecast identification".split()
 )
 
-VALUE_BLOCKS = ("initval", "endval", "histval", "shocks", "mshocks", "homotopy_setup", *ESTIMATION_BLOCKS)
+PLANNERS = ("ramsey_model", "ramsey_policy", "discretionary_policy")
+RULE_BLOCKS = ("optim_weights", "osr_params_bounds")
+
+# A mistake in one of these stops only the statement itself, and what needs it.
+DEFERRED = ESTIMATION_COMMANDS | {*ESTIMATION_BLOCKS, *RULE_BLOCKS}
+DEFERRED |= {"osr", "osr_params", "occbin_setup", "occbin_solver", "occbin_graph", "extended_path"}
+
+VALUE_BLOCKS = ("initval", "endval", "histval", "shocks", "mshocks", "homotopy_setup", *ESTIMATION_BLOCKS, *RULE_BLOCKS)
 
 # Commands that change the model, and commands that only read or write values.
 EDITS = frozenset({"model_remove", "var_remove", "model_options"})
@@ -51,7 +62,8 @@ DATA_COMMANDS = frozenset(
     "initval_file histval_file smoother2histval save_params_and_steady_state load_params_and_steady_state".split()
 )
 
-COMMANDS = ESTIMATION_COMMANDS | frozenset(
+COMMANDS = (DEFERRED - BLOCKS.keys()) | frozenset(
+    "ramsey_model ramsey_policy discretionary_policy evaluate_planner_objective "
     "external_function dynasave dynatype write_latex_prior_table "
     "perfect_foresight_with_expectation_errors_setup perfect_foresight_with_expectation_errors_solver "
     "resid steady check model_diagnostics model_info stoch_simul perfect_foresight_setup perfect_foresight_solver "
@@ -61,22 +73,24 @@ COMMANDS = ESTIMATION_COMMANDS | frozenset(
 
 UNSUPPORTED_BLOCKS = frozenset(
     "deterministic_trends epilogue filter_initial_state generate_irfs heteroskedastic_shocks init2shocks "
-    "irf_calibration matched_irfs matched_irfs_weights matched_moments moment_calibration occbin_constraints "
-    "optim_weights osr_params_bounds pac_target_info perfect_foresight_controlled_paths ramsey_constraints "
+    "irf_calibration matched_irfs matched_irfs_weights matched_moments moment_calibration "
+    "pac_target_info perfect_foresight_controlled_paths "
     "shock_paths svar_identification".split()
 )
 
 UNSUPPORTED_COMMANDS = frozenset(
-    "bvar_density bvar_forecast bvar_irf compilation_setup discretionary_policy dsample dynare_sensitivity "
-    "evaluate_planner_objective extended_path heterogeneity_compute_steady_state heterogeneity_load_steady_state "
+    "bvar_density bvar_forecast bvar_irf compilation_setup dsample dynare_sensitivity "
+    "heterogeneity_compute_steady_state heterogeneity_load_steady_state "
     "heterogeneity_simulate heterogeneity_solve initial_condition_decomposition markov_switching method_of_moments "
     "model_comparison ms_compute_mdd ms_compute_probabilities ms_estimation ms_forecast ms_irf ms_simulation "
-    "ms_variance_decomposition occbin_graph occbin_setup occbin_solver occbin_write_regimes osr osr_params "
-    "pac_model planner_objective posterior_function print_bytecode_dynamic_model print_bytecode_static_model "
-    "prior_function ramsey_model ramsey_policy realtime_shock_decomposition sbvar sensitivity "
+    "ms_variance_decomposition occbin_write_regimes "
+    "pac_model posterior_function print_bytecode_dynamic_model print_bytecode_static_model "
+    "prior_function realtime_shock_decomposition sbvar sensitivity "
     "squeeze_shock_decomposition svar trend_component_model unit_root_vars var_expectation_model var_model "
     "varexobs".split()
 )
 
-KEYWORDS = DECLARATIONS | BLOCKS.keys() | COMMANDS | EDITS | DATA_COMMANDS | {"periods", "verbatim"}
+KEYWORDS = (
+    DECLARATIONS | BLOCKS.keys() | COMMANDS | EDITS | DATA_COMMANDS | {"periods", "verbatim", "planner_objective"}
+)
 KEYWORDS |= UNSUPPORTED_BLOCKS | UNSUPPORTED_COMMANDS

@@ -14,7 +14,7 @@ from mdlc.syntax.keywords import BLOCKS
 from mdlc.syntax.lexer import Word
 from mdlc.syntax.mistakes import explain
 
-_STARTS = sorted({"declaration", "command", "bellman", "periods"} | {rule for rule, _ in BLOCKS.values()})
+_STARTS = sorted({"declaration", "command", "bellman", "periods", "objective"} | {rule for rule, _ in BLOCKS.values()})
 
 
 def _tables() -> bytes:

@@ -23,7 +23,7 @@ _ONLY_SHOWS = re.compile(r"[ \t]*(;|\n|%|//|\Z)")  # after a name that stands al
 _OPENERS = (keywords.KEYWORDS - keywords.UNRESERVED) - {"var", "periods", "check", "forecast", "simul", "resid"}
 _COMMON = sorted(
     (keywords.DECLARATIONS - {"varobs"})
-    | (keywords.BLOCKS.keys() - set(keywords.ESTIMATION_BLOCKS))
+    | (keywords.BLOCKS.keys() - keywords.DEFERRED)
     | {"stoch_simul", "steady", "perfect_foresight_setup", "perfect_foresight_solver"}
 )
 _SYNONYMS = {
@@ -152,14 +152,22 @@ class _Scanner:
             words = self._words(head)
             self.declared.update(word.text for word in words[1:] if word.type == "NAME")
             yield parse_words(words, "declaration")
-        elif word in keywords.ESTIMATION_BLOCKS or word in keywords.ESTIMATION_COMMANDS:
-            yield self._for_data(head, word)
+        elif word in keywords.DEFERRED:
+            yield self._deferring_mistakes(head, word)
+        elif word == "planner_objective":
+            yield parse_words(self._words(head), "objective")
+        elif word in keywords.PLANNERS:
+            words = [
+                own._replace(type="DISCOUNT") if own.text.lower() == "planner_discount" else own
+                for own in self._words(head)
+            ]
+            yield parse_words(words, "command")
         elif word in keywords.BLOCKS:
             yield from self._block(head, word)
         else:
             yield parse_words(self._command_words(head), "periods" if word == "periods" else "command")
 
-    def _for_data(self, head: Word, word: str) -> tree.Statement:
+    def _deferring_mistakes(self, head: Word, word: str) -> tree.Statement:
         earlier = self.mistakes
         if word in keywords.BLOCKS:
             found = list(self._block(head, word))
@@ -209,10 +217,6 @@ class _Scanner:
             options = parse_words(self._block_head(head), "bellman" if kind == "bellman" else "command").options
         except ModelFileError as error:
             yield self._broken(error, head)
-        if kind == "shocks" and "surprise" in options:
-            self._skip_block()
-            yield tree.Unsupported("shocks(surprise)", (), head.at)
-            return
         if kind == "shocks" and "learnt_in" in options:
             first_words += ("add", "multiply")
         items: list[tree.Item] = []

@@ -132,6 +132,11 @@ def _require_right_sides(system: StackedSystem) -> None:
             swapped = _solved(system.with_sides_swapped(bound))
         if swapped.converged and not swapped.singular:
             equation = system.compiled.structure.equations[bound.row]
+            if system.compiled.structure.planner:
+                message = "no perfect-foresight path was found: ramsey_constraints are taken as those of a minimum"
+                raise SolutionError(
+                    message, equation.at, "Write the objective as a loss. With that sign there is a path."
+                )
             raise SolutionError(
                 f"no perfect-foresight path was found: the mcp condition on '{bound.name}' has the wrong sign "
                 "where it binds",

@@ -1,5 +1,6 @@
 """From a steady state to the first-order rule around it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from mdlc.errors import ModelFileError
 from mdlc.model.options import number_option, switch
 from mdlc.solvers.perturbation.first_order import STABLE, DecisionRule, solve_first_order
 from mdlc.solvers.perturbation.linear_system import (
+    LinearSystem,
     NoUniqueSolution,
     Timing,
     assemble,
@@ -19,6 +21,8 @@ from mdlc.solvers.perturbation.linear_system import (
 )
 from mdlc.solvers.perturbation.natural_units import Scales, natural_scales
 from mdlc.solvers.steady.system import SteadyState
+
+Solver = Callable[[LinearSystem, Array, float], DecisionRule]  # given the units and the threshold too
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +47,11 @@ class Linearizer:
     def timing(self) -> Timing:
         return model_timing(self.compiled)
 
-    def solve(self, steady: SteadyState, near: FirstOrder | None = None) -> FirstOrder:
-        """`near` is an earlier result. It stands if it has these derivatives, as after `check`."""
+    def solve(self, steady: SteadyState, near: FirstOrder | None = None, by: Solver | None = None) -> FirstOrder:
+        """`near` is an earlier result. It stands if it has these derivatives, as after `check`.
+
+        The rule is the stable one, unless it is found `by` another solver.
+        """
         options, structure = steady.model_values.options, self.compiled.structure
         at = structure.stop.at if structure.stop else structure.equations[0].at
         if switch(options, "partial_information"):
@@ -61,6 +68,8 @@ class Linearizer:
         if near and near.threshold == threshold and np.array_equal(near.slopes, values):
             return FirstOrder(near.rule, scales, units, values, threshold)
         system = assemble(self.timing, rows, self.timing.column[slots], values)
+        if by:
+            return FirstOrder(by(system, units, threshold), scales, units, values, threshold)
         try:
             return FirstOrder(solve_first_order(system, threshold), scales, units, values, threshold)
         except NoUniqueSolution as failure:

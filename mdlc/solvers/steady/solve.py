@@ -114,7 +114,7 @@ def _check_steady_state_file(problem: StaticSystem, start: Array) -> None:
         warn(f"mdlc cannot run {name}, and solves for the steady state itself: {reason}", failure, _ANOTHER_ROOT)
     elif problem.runs_file and not problem.calibrated:
         closed = problem.closed_form(problem.model_values, start)
-        for cause in (value for own in structure.variables if isinstance(value := closed[own], Undefined)):
+        for cause in (value for own in structure.declared if isinstance(value := closed[own], Undefined)):
             for parameter, value in problem.model_values.parameters.items():
                 if isinstance(value, Undefined):
                     raise value.error(f"The parameter '{parameter}' needs this value.")

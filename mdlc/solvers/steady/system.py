@@ -12,6 +12,7 @@ from mdlc.codegen.compiled import CompiledModel
 from mdlc.matlab.undefined import Undefined
 from mdlc.model.structure import Equation
 from mdlc.numerics.newton import Slopes, System
+from mdlc.numerics.rank import equilibrate
 from mdlc.numerics.verifier import finite_part, sizes_and_heights
 from mdlc.script.closed_form import run_closed_form
 from mdlc.script.replay import with_trial_values
@@ -75,7 +76,10 @@ class StaticSystem:
         self._closed_values: dict[str, float | Undefined] | None = None  # kept if no unknown changes them
         self.file_failure = self._try_steady_state_file() if structure.has_steady_state_file else None
         self.runs_file = structure.has_steady_state_file and not self.file_failure
-        assigned = set(structure.variables) if self.runs_file else {line.target for line in structure.closed_form}
+        instruments = set(structure.planner.instruments if structure.multipliers and structure.planner else ())
+        assigned = (
+            set(structure.declared) - instruments if self.runs_file else {line.target for line in structure.closed_form}
+        )
         active = [
             (target, row)
             for target, row in zip(structure.targets, layout.rows["targets"])
@@ -92,7 +96,7 @@ class StaticSystem:
         place = {name: i for i, name in enumerate(structure.levels)}
         self.places = np.array([place[name] for name in self.free], int)
         self._closed = [(place[name], name) for name in structure.variables if name in assigned]
-        read = structure.closed_form_inputs
+        read = instruments if self.runs_file else structure.closed_form_inputs
         self._indirect = [j for j, name in enumerate(self.names) if name in read or j >= len(self.free)]
         self.depends_on_unknowns = bool(self._indirect)
         self._base = as_vector(model_values.levels, structure.levels, 0.0)
@@ -131,7 +135,23 @@ class StaticSystem:
             for name, value in auxiliaries:
                 start[self.names.index(name)] = ex.evaluator(self.state(start).value_of)(value)
                 given[self.names.index(name)] = True
+        if multipliers := self.compiled.structure.multipliers:
+            places = [self.names.index(name) for name in multipliers]
+            start, given[places] = self.with_best_multipliers(finite_part(start), places), True
         return finite_part(start), given
+
+    def with_best_multipliers(self, point: Array, places: list[int]) -> Array:
+        """A planner's conditions are linear in the multipliers, so least squares gives them from the rest."""
+        point = point.copy()
+        point[places] = 0.0
+        state = self.state(point)
+        slopes = static_slopes(self.compiled, state).jacobian[np.ix_(self.rows, self.places[places])]
+        residuals = self.residuals(point)
+        usable = np.isfinite(slopes).all(axis=1) & np.isfinite(residuals)
+        rows, columns = equilibrate(slopes[usable])
+        scaled = slopes[usable] * rows[:, None] * columns
+        point[places] = -columns * np.linalg.lstsq(scaled, residuals[usable] * rows, rcond=None)[0]
+        return point
 
     def state(self, point: Array) -> SteadyState:
         key = point.tobytes()
