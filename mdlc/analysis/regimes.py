@@ -173,6 +173,5 @@ class Regimes:
         for today in linear:
             today += rule.transition @ state
             state = today[states]
-        return RegimePath(
-            *((own * self.units)[:, :count] for own in (path, linear)), dict(zip(names, regimes.T)), plans
-        )
+        path, linear = ((own * self.units)[:, :count] for own in (path, linear))
+        return RegimePath(path, linear, dict(zip(names, regimes.T)), plans)

@@ -8,6 +8,7 @@ from pathlib import Path as FilePath
 from typing import Any, NamedTuple
 
 from mdlc import limits
+from mdlc.analysis.equilibrium import Equilibrium
 from mdlc.commands import exchange
 from mdlc.commands.saved import results_file
 from mdlc.commands.step import Session, Step
@@ -163,4 +164,5 @@ def _save(session: Session, steps: Sequence[Step], values: ModelValues, graphs: 
             session.write(f"{prefix}{name}.csv", result.to_csv())
         for name, result in step.figures.items() if graphs else ():
             session.write(f"{prefix}{name}.pdf", result)
-    session.write("results.mat", results_file(values))
+    solved = session.solved.steady if isinstance(session.solved, Equilibrium) else None
+    session.write("results.mat", results_file(values, solved))

@@ -20,6 +20,7 @@ from mdlc.script.model_struct import column, model_struct
 from mdlc.script.options_struct import options_struct
 from mdlc.script.results_struct import results_struct
 from mdlc.script.values import COMPUTED, Effects, Fields, ModelValues
+from mdlc.solvers.steady.system import SteadyState
 from mdlc.syntax.source import Position
 
 
@@ -90,8 +91,13 @@ def _third_order_fields(dynamics: Perturbation, order: Array, states: Array, sho
     return {name: Lazy(partial(lambda own: simplest(own()[order]), table)) for name, table in tables.items()}
 
 
-def moment_fields(moments: MomentArrays, picked: Sequence[int], lags: int, at: Position) -> dict[str, Value | Lazy]:
-    """Of the variables at these places. The matrices of autocorrelations are computed only if they are read."""
+def moment_fields(
+    moments: MomentArrays, picked: Sequence[int], lags: int, at: Position, is_spectral: bool
+) -> dict[str, Value | Lazy]:
+    """Of the variables at these places. The matrices of autocorrelations are computed only if they are read.
+
+    Dynare transposes those of filtered variables, which it takes from their spectrum.
+    """
     block = np.ix_(picked, picked)
     covariance = simplest(moments.covariance[block])
 
@@ -99,7 +105,8 @@ def moment_fields(moments: MomentArrays, picked: Sequence[int], lags: int, at: P
         if moments.at_lag is None:
             return Undefined("mdlc has only each variable's own autocorrelations for this model", at)
         deviations = np.where(moments.std > 0, moments.std, np.nan)
-        return simplest((moments.at_lag(lag) / np.outer(deviations, deviations))[block])
+        matrix = (moments.at_lag(lag) / np.outer(deviations, deviations))[block]
+        return simplest(matrix.T if is_spectral else matrix)
 
     autocorrelations = Lazy(lambda: row_cell([correlations(lag + 1) for lag in range(lags)]))
     fields: dict[str, Value | Lazy] = {
@@ -124,9 +131,15 @@ def dynare_structs(values: ModelValues) -> dict[str, Struct]:
     return {"M_": model_struct(values), "oo_": results_struct(values), "options_": options_struct(values)}
 
 
-def results_file(values: ModelValues) -> bytes:
-    """Dynare's three structures, and each response as a column."""
+def results_file(values: ModelValues, solved: SteadyState | None) -> bytes:
+    """Dynare's three structures, and each response as a column. `solved` is the steady state of the last rule."""
     structs = dynare_structs(values)
+    if solved and isinstance(cause := structs["M_"].held("params"), Undefined):
+        warn(
+            "the .mat file has the parameters and the shocks of the last solution, which this line may change", cause.at
+        )
+        last = model_struct(solved.model_values)
+        structs["M_"] = structs["M_"].setting("params", last["params"]).setting("Sigma_e", last["Sigma_e"])
     responses = held.fields if isinstance(held := structs["oo_"].held("irfs"), Struct) else {}
     columns = {name: value for name, value in values.workspace.items() if name in responses}
     content, left_out = mat_format.written({**columns, **structs})

@@ -281,7 +281,8 @@ class _StochSimul:
     def fields(self) -> Fields:
         """Those of `oo_`, but for the rule."""
         picked = solution_tables.places(self.structure.variables, self.names)
-        fields = moment_fields(self.moments, picked, self.number("ar", 5), self.at) if self.moments else {}
+        is_spectral = self.path is None and bool(self.hp_filter or self.band)
+        fields = moment_fields(self.moments, picked, self.number("ar", 5), self.at, is_spectral) if self.moments else {}
         if self.response_rows:
             fields["irfs"] = Struct({name: _plain(row) for name, row in self.response_rows.items()})
         if shares := list(self.conditional_shares.values()):

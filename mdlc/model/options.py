@@ -86,7 +86,7 @@ def lasting_options(command: tree.Command) -> dict[str, Any]:
     options = read_options(command)
     if command.name in _FOR_ITSELF:
         return {"lmmcp": True} if "lmmcp" in options else {}
-    return {"order": 1.0, **options} if command.name in ("ramsey_policy", "discretionary_policy", "osr") else options
+    return {"order": 1.0, **options} if command.name in ("discretionary_policy", "osr") else options
 
 
 def file_name(command: tree.Command) -> str:

@@ -197,7 +197,7 @@ class Script:
 
             follow_data_command(command, values, self.fixed)
             return
-        if command.name == "stoch_simul":
+        if command.name in ("stoch_simul", "ramsey_policy"):
             values.options.pop("order", None)  # the one option that Dynare does not carry over
         values.options |= options
         if self.structure.planner:

@@ -11,12 +11,14 @@ from pathlib import Path
 import against_dynare
 import against_python
 import estimation
+import nonlinear
 
 import mdlc
 
 GROUPS = {
     "dynare": against_dynare.rows,
     "estimation": estimation.rows,
+    "nonlinear": nonlinear.rows,
     "memory": against_dynare.memory_rows,
     "portfolio": against_python.portfolio_rows,
     "households": against_python.household_rows,
