@@ -1,10 +1,13 @@
 """Dynare's `osr`: the coefficients of a rule that minimise a weighted sum of variances and covariances."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from mdlc.analysis.dynamics import Perturbation
+from mdlc.analysis.equilibrium import Equilibrium
 from mdlc.analysis.loglinear import in_logs
 from mdlc.arrays import Array
 from mdlc.commands.step import Outcome, Session
@@ -14,15 +17,17 @@ from mdlc.estimation.setting import values_at
 from mdlc.matlab.undefined import Undefined
 from mdlc.matlab.values import Struct
 from mdlc.methods.choose import local_method_for
+from mdlc.methods.perturbation import PerturbationMethod
 from mdlc.model.options import switch
 from mdlc.numerics import minimum
 from mdlc.numerics.threads import one_blas_thread
+from mdlc.numerics.verifier import EXACT
 from mdlc.results.optimum import Optimum
 from mdlc.script.policy_blocks import Line
 from mdlc.script.values import ModelValues
 from mdlc.syntax.tree import Command, Name
 
-_TOLERANCE = 1e-12  # of the loss, relative
+_TOLERANCE = 1e-10  # of the loss, relative
 _HUGE = 1e7  # stands in for a bound that is not given, as in Dynare
 _RUNAWAY = 100.0  # a coefficient that ends so many times as large as its start, or as 1
 
@@ -75,15 +80,38 @@ class _Problem:
         self.start = np.clip([values.parameter_values()[name] for name in self.names], *self.ranges.T)
         if np.isnan(self.start).any():
             raise ModelFileError("osr needs a value to start each of its parameters from", command.at)
-        self.near = session.solve(self.values_at(self.start)).equilibrium if self.method.wants_near else None
+        self.first = session.solve(self.values_at(self.start)).equilibrium  # a start without a solution is explained
         self.tried: list[list[float]] = []
 
     def values_at(self, point: Array) -> ModelValues:
         return values_at(self.values, [_Coefficient("parameter", (name,)) for name in self.names], point)
 
+    def _at_same_steady_state(self, point: Array) -> Equilibrium | None:
+        """A rule's coefficients seldom move the steady state. If the first one still holds, it is not sought again."""
+        structure, method, steady = self.first.structure, self.method, self.first.steady
+        is_read = structure.has_steady_state_file or structure.targets or structure.closed_form_inputs & set(self.names)
+        if is_read or not isinstance(method, PerturbationMethod):
+            return None
+        parameters, layout = steady.parameters.copy(), method.compiled.layout
+        parameters[[structure.parameters.index(name) for name in self.names]] = point
+        before, after = (
+            method.compiled.residuals(steady.levels[layout.level], own) for own in (steady.parameters, parameters)
+        )
+        if not (np.abs(after - before) <= EXACT * self._terms).all():
+            return None
+        steady = replace(steady, parameters=parameters)
+        return replace(self.first, steady=steady, dynamics=Perturbation(steady, method.first_order(steady, None)))
+
+    @cached_property
+    def _terms(self) -> Array:
+        steady, compiled = self.first.steady, self.method.compiled
+        return compiled.terms(steady.levels[compiled.layout.level], steady.parameters)
+
     def loss(self, point: Array) -> float:
         """It raises if the model has no solution there."""
-        found = self.method.solve(self.values_at(point), 1, self.near)
+        found = self._at_same_steady_state(point) or self.method.solve(
+            self.values_at(point), 1, self.first if self.method.wants_near else None
+        )
         dynamics = (in_logs(found, self.at) if switch(self.values.options, "loglinear") else found).dynamics
         block = np.ix_(self.held, self.held)
         covariance = dynamics.moments(None, 1).covariance[block]
@@ -103,7 +131,6 @@ class _Problem:
 
 def osr(session: Session, command: Command, values: ModelValues) -> Outcome:
     problem = _Problem(session, command, values)
-    session.solve(problem.values_at(problem.start))  # a start without a solution is explained
     problem.loss(problem.start)
     low, high = problem.ranges.T
     with one_blas_thread():

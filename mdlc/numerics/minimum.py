@@ -10,6 +10,8 @@ from mdlc.errors import listing
 
 Function = Callable[[Array], float]
 
+_DIFFERENCE = 1e-4  # in the coordinates' scales
+_MOST_NEWTON_STEPS, _MOST_HALVINGS = 30, 8
 _FIRST_SPAN, _LATER_SPAN = 0.1, 0.02  # of a simplex, in the coordinates' scales
 _MOST_RESTARTS = 8
 _MOST_STEPS = 400  # of one simplex, for each coordinate
@@ -21,12 +23,14 @@ _INVOLVED = 0.2  # a coordinate's weight in the direction of a ridge
 
 
 def descend(function: Function, start: Array, low: Array, high: Array, tolerance: float) -> tuple[Array, float]:
-    """Nelder and Mead's method, begun afresh until that lowers the value by less than the relative `tolerance`.
+    """Newton's method on differences, which is quick; unless that settles, Nelder and Mead's, which is robust.
 
-    SciPy's takes longer to import than a small model takes to optimise.
+    Each ends when the value would fall by less than the relative `tolerance`. SciPy's take longer to import than a
+    small model takes to optimise.
     """
-    point, value, span = start, function(start), _FIRST_SPAN
-    for _ in range(_MOST_RESTARTS):
+    point, value, is_settled = _newton(function, start, low, high, tolerance)
+    span = _FIRST_SPAN
+    for _ in range(0 if is_settled else _MOST_RESTARTS):
         before = value
         point, value = _simplex(function, point, value, span * scales(point, low, high), (low, high), tolerance)
         if span == _LATER_SPAN and not before - value > tolerance * abs(value):
@@ -38,6 +42,36 @@ def descend(function: Function, start: Array, low: Array, high: Array, tolerance
 def scales(point: Array, low: Array, high: Array) -> Array:
     """The width of each range; or, if it has none, the size of the point."""
     return np.where(np.isfinite(high - low), high - low, np.maximum(np.abs(point), 1.0))
+
+
+def _newton(function: Function, point: Array, low: Array, high: Array, tolerance: float) -> tuple[Array, float, bool]:
+    """The best point, its value, and whether it is a minimum inside the bounds."""
+
+    def inside(point: Array) -> float:
+        return function(point) if ((low <= point) & (point <= high)).all() else np.inf
+
+    value = function(point)
+    for _ in range(_MOST_NEWTON_STEPS):
+        steps = _DIFFERENCE * scales(point, low, high)
+        ahead, behind = (np.array([inside(point + side * step) for step in np.diag(steps)]) for side in (1, -1))
+        if np.isinf(ahead + behind).any():
+            break
+        slopes, hessian = (ahead - behind) / 2, np.diag(ahead + behind - 2 * value)
+        for i, j in combinations(range(len(point)), 2):
+            corner = inside(point + steps * np.isin(np.arange(len(point)), (i, j)))
+            hessian[i, j] = hessian[j, i] = corner - ahead[i] - ahead[j] + value
+        if not (np.isfinite(hessian).all() and hessian.any()):
+            break
+        roots, directions = np.linalg.eigh(hessian)
+        move = -directions @ (slopes @ directions / np.maximum(np.abs(roots), _RIDGE**2 * np.abs(roots).max()))
+        if -slopes @ move <= tolerance * abs(value):
+            return point, value, bool(roots[0] > 0)
+        move *= steps / max(1.0, _DIFFERENCE * np.abs(move).max())  # no further than the scales
+        trials = ((inside(own), own) for own in point + np.outer(0.5 ** np.arange(_MOST_HALVINGS), move))
+        if (better := next((trial for trial in trials if trial[0] < value), None)) is None:
+            break
+        value, point = better
+    return point, value, False
 
 
 def _simplex(

@@ -4,9 +4,10 @@ import shutil
 
 import countries
 from against_dynare import dynare, whole_process
-from timing import MDLC, Measure, Row, median, process
+from timing import MDLC, Row, median, process
 
 _PATIENCE = 120  # seconds, for Dynare's pruned moments
+_KILLED = 137  # the status that timeout then gives
 _SECTORS = """
 @#define world = 1:8
 parameters beta alpha delta adjust;
@@ -47,12 +48,13 @@ end;
 """
 _FLOOR = """
 occbin_constraints; name 'floor'; bind wanted < 0.005; end;
-shocks(surprise); var e1; periods 1:200; values (0.02*sin((1:200)'.^2)); end;
+draws = 0.02*sin(transpose(1:200).^2);
+shocks(surprise); var e1; periods 1:200; values (draws); end;
 occbin_setup;
 occbin_solver(simul_periods=200);
 """
 _RULE = """
-osr_params lean smooth;
+osr_params lean react;
 optim_weights; c1 1; y1 0.5; r 10; end;
 osr(irf=0, nograph);
 """
@@ -68,14 +70,13 @@ def with_policy(equations, closed_form, declarations):
 
 def pruned_moments(folder, repeats):
     """If Dynare does not finish, its time is the limit, and the ratio a lower bound."""
-    (folder / "moments.mod").write_text(_SECTORS + "stoch_simul(order=3, pruning, irf=0, nograph);\n")
+    (folder / "pruned.mod").write_text(_SECTORS + "stoch_simul(order=3, pruning, irf=0, nograph);\n")
     theirs, peer = None, "Dynare"
     if dynare(folder, "") and shutil.which("timeout"):
-        script = f"timeout -s KILL {_PATIENCE} octave --no-gui --quiet --eval 'dynare moments'; echo status $?"
-        theirs = process(["sh", "-c", script], folder)
-        if not theirs.output.endswith("status 0"):
-            theirs, peer = Measure(theirs.seconds, theirs.megabytes), "Dynare, unfinished"
-    ours = median(lambda: process([*MDLC, "run", "moments.mod"], folder, folder / "cache"), max(repeats, 3))
+        script = f"timeout -s KILL {_PATIENCE} octave --no-gui --quiet --eval 'dynare pruned'"
+        theirs = process(["sh", "-c", f"{script} || test $? = {_KILLED}"], folder)
+        peer += ", unfinished" * (theirs.seconds >= _PATIENCE)
+    ours = median(lambda: process([*MDLC, "run", "pruned.mod"], folder, folder / "cache"), max(repeats, 3))
     return Row("Third order with pruned moments, warm", peer, theirs, ours, 20)
 
 
@@ -86,7 +87,7 @@ def rows(folder, repeats, files):
     floor = "wanted = 0.01 + 0.2*z1; [name='tax', relax='floor'] tax = wanted; [name='tax', bind='floor'] tax = 0.005;"
     (folder / "floor_.mod").write_text(with_policy(floor, "wanted = 0.01; tax = 0.01;", "var tax wanted;") + _FLOOR)
     yield whole_process(folder, "floor_.mod", "OccBin (43 variables, 200 surprises)", repeats, None, 5)[1]
-    rule = "tax = 0.01 + lean*z1 + smooth*(y1/y1(-1) - 1);"
-    declared = "var tax; parameters lean smooth; lean = 0; smooth = 0;"
+    rule = "tax = 0.01 + lean*z1 + react*(y1/y1(-1) - 1);"
+    declared = "var tax; parameters lean react; lean = 0; react = 0;"
     (folder / "rule.mod").write_text(with_policy(rule, "tax = 0.01;", declared) + _RULE)
     yield whole_process(folder, "rule.mod", "osr (42 variables, 2 coefficients)", repeats, None, 5)[1]

@@ -1,6 +1,6 @@
 """Ferrante and Gornemann (2022): the paper's numbers, and the commands beside them."""
 
-from pages import Page, image, number, numbers, response, table
+from pages import Page, Section, image, number, numbers, response, table
 
 page = Page("ferrante_gornemann")
 
@@ -44,11 +44,16 @@ def beside(rows, heading="On impact, %"):
     return table([heading, "Paper", "mdlc"], rows)
 
 
-def best(rows, column, dollar_dep):
-    return max((row for row in rows if row["dollar_dep"] == dollar_dep), key=lambda row: row[column])["kappa_e"]
+def best(section, column, dollar_dep, highest):
+    """The page lists the command for all households, and stands for those of the groups."""
+    asking = section if column.endswith(".all") else Section()
+    found = asking.json(
+        f"optimize fg2022_hank --set dollar_dep={dollar_dep} --vary kappa_e=0:{highest:g} --maximize {column}"
+    )
+    return f"**{found['optimum']['kappa_e']:.2f}**"
 
 
-def welfare_table(rows, path, decimals):
+def welfare_table(section, rows, path, decimals):
     lines = []
     for dollar_dep in (0.4, 0.8):
         own = [row for row in rows if row["dollar_dep"] == dollar_dep]
@@ -57,7 +62,10 @@ def welfare_table(rows, path, decimals):
             gains = [number(100 * row[column], decimals) for column in columns]
             lines.append([f"{deposits}: gain (%) at `kappa_e` = {row['kappa_e']:g}", *gains])
         lines.append(
-            [f"{deposits}: best `kappa_e`", *(f"**{best(rows, column, dollar_dep):g}**" for column in columns)]
+            [
+                f"{deposits}: best `kappa_e`",
+                *(best(section, column, dollar_dep, own[-1]["kappa_e"]) for column in columns),
+            ]
         )
     return table(["mdlc", "All", *map(str.capitalize, GROUPS)], lines)
 
@@ -207,7 +215,7 @@ def figure_14(section):
         "fg2022_hank --vary dollar_dep=0.4,0.8 --vary kappa_e=0:0.6:13,0.8,1,1.5,2,3,4,5 "
         f"--report {path} --plot figures/fg_14.png"
     )
-    yield welfare_table(rows, path, 2)
+    yield welfare_table(section, rows, path, 2)
     yield picture(14, "welfare after one shock, against the response to depreciation")
 
 
@@ -218,7 +226,7 @@ def figure_15(section):
         "fg2022_hank --vary dollar_dep=0.4,0.8 --vary kappa_e=0:0.06:4,0.1:0.3:5,0.4 "
         f"--report {path} --plot figures/fg_15.png"
     )
-    yield welfare_table(rows, path, 3)
+    yield welfare_table(section, rows, path, 3)
     yield picture(15, "welfare under recurring shocks, against the response to depreciation")
 
 
