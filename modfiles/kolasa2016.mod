@@ -4,10 +4,13 @@
 // stocks are end of period. Reproduces Table 5 (with --set sF=0.5) and the domestic shocks of Table 6. The paper's
 // foreign VAR is unpublished, so three AR(1) processes stand in for it, and the rows that depend on it
 // are only near the paper's. Table 6's "Foreign" row and Table 7's foreign debt do not reproduce.
-// -D risk_neutral=1 makes savers risk neutral.
+// -D risk_neutral=1 makes savers risk neutral. -D moving_portfolio=1 lets the share move, which goes beyond the paper.
 
 @#ifndef risk_neutral
   @#define risk_neutral = 0
+@#endif
+@#ifndef moving_portfolio
+  @#define moving_portfolio = 0
 @#endif
 
 // Each Calvo sector: its suffix, name, real marginal cost, revenue factor, inflation and steady-state inflation.
@@ -63,8 +66,12 @@ varexo
   eps_ystar  $\varepsilon_{y^*}$   (long_name='Foreign output')
   eps_rstar  $\varepsilon_{R^*}$   (long_name='Foreign interest rate')
 ;
+@#if moving_portfolio
+var        sF $s_F$ (long_name='Foreign share of mortgages');
+@#else
+parameters sF $s_F$ (long_name='Foreign share of mortgages');
+@#endif
 parameters
-  sF         $s_F$           (long_name='Foreign share of mortgages')
   omega      $\omega$        (long_name='Share of borrowers')
   beta_s     $\beta_S$       (long_name='Discount factor, savers')
   beta_b     $\beta_B$       (long_name='Discount factor, borrowers')
@@ -122,12 +129,18 @@ housing_y = 1.3;  pistar_bar = 1.005;  rem_y = 0;  debt_y = 0;
 // Our stand-in for the euro area
 rho_pistar = 0.5;  sigma_pistar = 0.002;  rho_ystar = 0.9;  sigma_ystar = 0.005;  rho_rstar = 0.9;  sigma_rstar = 0.001;
 
+@#if !moving_portfolio
 sF = 0.5;
+@#endif
 R_bar = pi_bar/beta_s;
 Rstar_bar = pistar_bar/beta_s;
 
 model;
+@#if moving_portfolio
+  # owed = ((1 - sF(-1))*rH + sF(-1)*rF)*l(-1);
+@#else
   # owed = ((1 - sF)*rH + sF*rF)*l(-1);
+@#endif
   # house_value = p_chi(+1)*infl(+1);
   # next_house_value = p_chi(+2)*infl(+2);
   # n = omega*n_b + (1 - omega)*n_s;

@@ -67,7 +67,8 @@ class Rule(NamedTuple):
 class Perturbation:
     """`first`, `curved` and `cubed` are in natural units, in which all is computed.
 
-    `rule`, `second` and `third` are the same in the model's own.
+    `rule`, `second` and `third` are the same in the model's own. Of the variables that are `only_linear`, the second
+    order is unknown: their paths are of first order, and their mean and their rows of `second` are NaN.
     """
 
     steady: SteadyState
@@ -75,6 +76,7 @@ class Perturbation:
     curved: SecondOrder | None = None
     backend: str = "auto"
     cubed: "ThirdOrder | None" = None
+    only_linear: tuple[int, ...] = ()
 
     @property
     def units(self) -> Array:
@@ -99,9 +101,11 @@ class Perturbation:
     @cached_property
     def second(self) -> SecondOrder | None:
         units, timing = self.first.units, self.first.rule.timing
-        if self.curved is None or (units == 1).all():
+        if self.curved is None or ((units == 1).all() and not self.only_linear):
             return self.curved
         inputs = np.append(units[timing.states], np.ones(timing.shocks))
+        units = units.copy()
+        units[list(self.only_linear)] = np.nan
         curvature = self.curved.curvature * units[:, None, None]
         curvature /= np.outer(inputs, inputs)
         return SecondOrder(curvature, self.curved.risk * units)
@@ -130,6 +134,10 @@ class Perturbation:
     def count(self) -> int:
         return len(self.steady.model_values.structure.variables)
 
+    @cached_property
+    def _has_second(self) -> Array:
+        return ~np.isin(np.arange(self.count), self.only_linear)
+
     def responses(self, impulses: Array, periods: int) -> Array:
         """Above order 1, the mean effect of adding the impulse to that period's innovations."""
         states, rule = self.first.rule.timing.states, self.first.rule
@@ -144,7 +152,7 @@ class Perturbation:
             if curvature is not None:
                 z = np.hstack([first, impulses if t == 0 else 0 * impulses])
                 extra = second @ transition + bilinear(curvature, z, z) / 2
-                paths[:, t] += extra[:, len(states) :]
+                paths[:, t] += extra[:, len(states) :] * self._has_second
                 second = extra[:, : len(states)]
             first = today[:, : len(states)]
         if self.cubed:
@@ -168,7 +176,7 @@ class Perturbation:
         if self.curved:
             z, curvature = np.hstack([past, innovations]), self.curved.curvature
             part, past = driven_by(bilinear(curvature, z, z) / 2 + self.curved.risk)
-            path += part
+            path += part * self._has_second
             if third := self.cubed:
                 pushes = bilinear(curvature[:, : len(states)], past, z) + third.triples.cubes(third.cubic, z)
                 path += driven_by(pushes + z @ third.risk.T)[0]
@@ -198,6 +206,9 @@ class Perturbation:
         limits.require_memory(pruned.bytes_for_moments, "the moments of the pruned system", structure.source, hint)
         matrices = np.array(pruned.autocovariances(lags))[:, : self.count, : self.count]
         matrices *= np.outer(self.units, self.units)
+        if self.only_linear and moments.at_lag:
+            linear = np.array([moments.at_lag(lag) for lag in range(lags + 1)])
+            matrices = np.where(np.outer(self._has_second, self._has_second), matrices, linear)
         own = np.einsum("kii->ik", matrices[1:])
         return replace(moments, covariance=matrices[0], autocovariance=own, at_lag=matrices.__getitem__)
 
@@ -214,7 +225,7 @@ class Perturbation:
         units = self.units
         if self.curved:
             shift = pruning.mean_shift(self.curved, states, self.first.rule.transition, plain, model_values.covariance)
-            mean += shift[: self.count] * units
+            mean += np.where(self._has_second, shift[: self.count] * units, np.nan)
         mean[plain.wanders(deviations)] = np.nan
         return MomentArrays(
             model_values.structure.variables,
@@ -226,4 +237,5 @@ class Perturbation:
             hp_filter,
             units,
             lambda k: split.stable.covariance_at(k) * np.outer(units, units),
+            float(np.abs(self.state_space.direct).max(initial=0.0)),
         )

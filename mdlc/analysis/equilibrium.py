@@ -1,14 +1,14 @@
 """What solving a model gives, and what a method of solving one offers."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
-from mdlc.analysis.dynamics import Dynamics
+from mdlc.analysis.dynamics import Dynamics, Perturbation
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import Diagnostic
-from mdlc.model.structure import Structure
+from mdlc.model.structure import Structure, WelfareBlock
 from mdlc.script.values import ModelValues
 from mdlc.solvers.steady.system import SteadyState
 
@@ -40,6 +40,8 @@ class Equilibrium:
     portfolio: "PortfolioSolution | None" = None
     warnings: tuple[Diagnostic, ...] = ()
     is_in_logs: bool = False  # as Dynare's `loglinear` has it
+    # With a portfolio: the order-2 solution whose hidden variables include its returns and marginal values.
+    watched: Callable[[], Perturbation] | None = None
 
     @property
     def structure(self) -> Structure:
@@ -112,4 +114,4 @@ class LocalMethod(Method[Equilibrium], Protocol):
     def path(self, values: ModelValues, boundary: "Boundary", bounded: bool) -> tuple[Array, float]:
         """The perfect-foresight levels within the boundary, and their largest relative residual."""
 
-    def gains(self, equilibrium: Equilibrium) -> Gains: ...
+    def gains(self, equilibrium: Equilibrium, welfare: WelfareBlock) -> Gains: ...

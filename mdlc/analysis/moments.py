@@ -30,6 +30,9 @@ class MomentArrays:
     hp_filter: float | None = None
     units: Array | None = None  # natural ones, in which a constant variable shows rounding error. Else none does
     at_lag: Callable[[int], Array] | None = None  # the covariances of today's variables with those so long ago
+    stir: float = (
+        0.0  # the largest move on impact, in natural units: a variable with a unit root makes rounding error too
+    )
 
     @cached_property
     def std(self) -> Array:
@@ -37,7 +40,7 @@ class MomentArrays:
         if self.units is None:
             return deviations
         natural = deviations / self.units
-        return np.where(natural < _CONSTANT * np.fmax.reduce(natural, initial=0.0), 0.0, deviations)
+        return np.where(natural < _CONSTANT * np.fmax.reduce(natural, initial=self.stir), 0.0, deviations)
 
     @cached_property
     def _divisor(self) -> Array:

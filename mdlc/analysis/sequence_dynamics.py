@@ -32,6 +32,7 @@ class SequenceDynamics:
     system: SequenceSystem
     holdings: Mapping[str, Array] = field(default_factory=dict)
     unconstrained: Mapping[str, Array] = field(default_factory=dict)
+    premia: Mapping[str, float] = field(default_factory=dict)  # by holding
     is_settled: bool = True  # whether the determinacy verdict holds at a shorter horizon too
 
     @cached_property

@@ -70,11 +70,11 @@ class RepresentativeWelfare:
     shares: Array = np.ones(1)
     footnote = "Recurring shocks: the second-order solution."
 
-    def __init__(self, compiled: CompiledModel, dynamics: Perturbation, curved: Callable[[], Perturbation]) -> None:
+    def __init__(
+        self, compiled: CompiledModel, welfare: WelfareBlock, dynamics: Perturbation, curved: Callable[[], Perturbation]
+    ) -> None:
         """`curved` gives the second-order solution, which only recurring shocks need."""
         structure, steady = compiled.structure, dynamics.steady
-        welfare = structure.welfare
-        assert welfare is not None
         self.dynamics = dynamics
         self._curved = cache(curved)
         self.index = structure.variables.index(welfare.value)

@@ -353,9 +353,9 @@ def exercise(model: Model) -> None:
 
 
 def require_settable(structure: Structure, names: Iterable[str]) -> None:
-    """A parameter can be set, and so can a helper value that the file assigns."""
+    """A parameter can be set, and so can a holding, and a helper value that the file assigns."""
     for name in names:
-        if name in structure.parameters:
+        if name in structure.parameters or name in structure.moving_holdings:
             continue
         if name in structure.symbols:
             raise UsageError(

@@ -19,11 +19,23 @@ def _ranges(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> di
     return ranges
 
 
+def _once(_: click.Context, option: click.Parameter, paths: tuple[str, ...]) -> str | None:
+    if len(paths) > 1:
+        raise UsageError(f"--{option.name} takes one number", hint="To weigh several, define a variable for their sum.")
+    return next(iter(paths), None)
+
+
 @click.command("optimize", short_help="The parameters that make a number highest or lowest.")
 @options.model
 @click.option("--vary", metavar="NAME=LOW:HIGH", multiple=True, callback=_ranges, help="A parameter's range. Repeats.")
-@click.option("--maximize", metavar="PATH", help="Any number that sweep can --report, such as welfare.recurring.all.")
-@click.option("--minimize", metavar="PATH", help="Likewise, such as moments.std.y.")
+@click.option(
+    "--maximize",
+    metavar="PATH",
+    multiple=True,
+    callback=_once,
+    help="Any number that sweep can --report, such as welfare.recurring.all.",
+)
+@click.option("--minimize", metavar="PATH", multiple=True, callback=_once, help="Likewise, such as moments.std.y.")
 @options.order
 @options.hp_filter
 @options.horizon

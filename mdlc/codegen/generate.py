@@ -54,9 +54,10 @@ def expression_rows(structure: Structure) -> tuple[list[tuple[Expr, str]], dict[
     bounds = [equation.bounds for equation in structure.equations if equation.bounds]
     if portfolio := structure.portfolio:
         add("clearing", [target.equation.residual for target in portfolio.clearing])
+        add("markets", [market.residual for market in portfolio.markets])
         add("returns", list(portfolio.returns))
         add("marginal values", [investor.marginal_value for investor in portfolio.investors if not investor.dimension])
-        bounds += [limit for name, limit in portfolio.bounds.items() if name in structure.parameters]
+        bounds += [limit for name, limit in portfolio.bounds.items() if name in portfolio.parameters]
     for limit in bounds:
         add(f"lower {limit.name}", [limit.lower] if limit.lower else [])
         add(f"upper {limit.name}", [limit.upper] if limit.upper else [])

@@ -11,7 +11,7 @@ class Layout:
     """The code maps `slots`, the dated variables, to rows of values.
 
     The first rows are the residuals of the dynamic equations. `rows` names the others by their role: "static",
-    "targets", "regimes", "clearing", "returns", "marginal values", and "lower NAME" and "upper NAME" for bounds.
+    "targets", "regimes", "clearing", "markets", "returns", "marginal values", and "lower NAME" and "upper NAME".
     """
 
     slots: tuple[Slot, ...]

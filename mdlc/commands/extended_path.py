@@ -9,7 +9,7 @@ from mdlc.analysis.equilibrium import LocalMethod
 from mdlc.analysis.impulses import draw_innovations
 from mdlc.arrays import Array
 from mdlc.commands.step import Outcome, Session, Step
-from mdlc.errors import ModelFileError, SolutionError, caution, collected, counted, emit
+from mdlc.errors import ModelFileError, SolutionError, caution, collected, counted, emit, warn
 from mdlc.matlab.values import Struct, simplest
 from mdlc.model.options import number_option, read_options, switch
 from mdlc.results.paths import Path
@@ -17,7 +17,7 @@ from mdlc.results.result import text_width
 from mdlc.results.solution import require_room
 from mdlc.script.model_struct import column
 from mdlc.script.values import EXTENDED_PATH, Effects, ModelValues, as_vector
-from mdlc.solvers.paths.boundary import Boundary, boundary_of
+from mdlc.solvers.paths.boundary import Boundary, boundary_of, vector_of
 from mdlc.solvers.steady.system import SteadyState
 from mdlc.syntax.tree import Command
 
@@ -63,6 +63,10 @@ def extended_path(session: Session, command: Command, values: ModelValues) -> Ou
     if innovations.shape != (periods, len(structure.shocks)):
         raise ModelFileError("extended_path takes a row of shocks for each period", at)
 
+    if values.paths or values.surprises:
+        warn("as in Dynare, extended_path leaves out the shocks that have given periods", at)
+    if start is None and values.history is None:
+        start = _written_start(steady, values, command)
     levels = _simulated(session.method, steady, start, innovations, max(horizon, 1), switch(values.options, "lmmcp"))
     exogenous = {name: steady.by_name[name] + own for name, own in zip(structure.shocks, innovations.T)}
     title = f"Extended path of {counted(periods, 'period')}"
@@ -77,6 +81,19 @@ def extended_path(session: Session, command: Command, values: ModelValues) -> Ou
     )
 
 
+def _written_start(steady: SteadyState, values: ModelValues, command: Command) -> Array | None:
+    """As in Dynare, the path starts from `initval`, unless `steady` has replaced that."""
+    structure = values.structure
+    if values.levels.keys().isdisjoint(structure.variables):
+        return None
+    start = vector_of(values, values.levels, steady.parameters)[: len(structure.variables)]
+    if not np.allclose(start, steady.levels[: len(start)]):
+        warn(
+            "as in Dynare, this path starts from initval", command.at, "To start from the steady state, add 'steady;'."
+        )
+    return start
+
+
 def _simulated(
     method: LocalMethod, steady: SteadyState, start: Array | None, innovations: Array, horizon: int, bounded: bool
 ) -> Array:
@@ -84,7 +101,7 @@ def _simulated(
     structure, values = method.structure, steady.model_values.copy()
     values.levels, values.initial, values.paths, values.series, values.written = dict(steady.by_name), None, [], {}, {}
     first = boundary_of(values, as_vector(values.parameters, structure.parameters), *method.frame(horizon))
-    values.history = None
+    values.history, values.surprises = None, ()
     count, past, plan = len(structure.variables), first.past, first.levels
     if start is not None:
         plan[:count, :past] = start[:count, None]

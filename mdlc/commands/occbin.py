@@ -34,6 +34,8 @@ def _innovations(command: Command, values: ModelValues) -> Array:
         warn("shocks(surprise) after occbin_setup have no effect, as in Dynare", command.at, "Call occbin_setup again.")
     elif not given:
         warn("nothing disturbs the steady state: occbin_solver takes its shocks from shocks(surprise)", command.at)
+    if values.history is not None:
+        warn("as in Dynare, occbin_solver starts from the steady state, and leaves out histval", command.at)
     table = np.zeros((max((shock.last for shock in given), default=1), len(shocks)))
     for shock in given:
         numbers = np.ravel(known(shock.values, shock.name))

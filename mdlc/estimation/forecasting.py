@@ -77,10 +77,12 @@ def _announced(equilibrium: Equilibrium, shocks: Sequence[KnownShock], periods: 
         rules is None
         or rules.curved
         or equilibrium.is_in_logs
+        or equilibrium.structure.moving_holdings
         or any(own.frequency or own.action != "set" for own in shocks)
     ):
         message = (
-            "a forecast has known shocks only at order 1, in levels, without households, and from a plain shocks block"
+            "a forecast has known shocks only at order 1, in levels, without households or moving holdings, "
+            "and from a plain shocks block"
         )
         raise ModelFileError(message, shocks[0].at)
     layout, timing, transition = compiled.layout, rules.rule.timing, rules.rule.transition

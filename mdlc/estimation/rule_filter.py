@@ -11,7 +11,7 @@ from mdlc.codegen import modules
 from mdlc.estimation.kernels import kalman, likelihood
 from mdlc.estimation.kernels.likelihood import FilterPlan
 from mdlc.estimation.linear import Measurement, Smoothed, Start
-from mdlc.solvers.perturbation.linear_system import Timing
+from mdlc.solvers.perturbation.linearizer import FirstOrder
 
 _WIDE = 10.0  # the variance with which lik_init=2 starts
 _MOVED = 1e-7  # a variable's loading on a diffuse direction, relative to its terms
@@ -20,10 +20,11 @@ _UNFELT = 2.0**-17
 _WORTH_INVERTING = 16  # periods
 
 
-def _felt_states(equilibrium: Equilibrium, timing: Timing, observed: Array) -> Array:
+def _felt_states(first: FirstOrder, observed: Array) -> Array:
     """Whose lag is still in some equation, once every unobserved variable that is in only one has left with that."""
-    layout, size, count = equilibrium.method.compiled.layout, len(timing.labels), len(timing.states)
-    is_own = layout.jacobian_rows < len(equilibrium.structure.equations)
+    timing = first.rule.timing
+    layout, size, count = first.compiled.layout, len(timing.labels), len(timing.states)
+    is_own = layout.jacobian_rows < len(first.compiled.structure.equations)
     rows = np.concatenate([layout.jacobian_rows[is_own], timing.links[:, 0], timing.links[:, 0]])
     columns = timing.column[layout.jacobian_slots[is_own]]
     columns = np.concatenate([columns, timing.links[:, 1], count + timing.links[:, 0]])
@@ -48,7 +49,7 @@ class RuleFilter:
         self.rows = np.concatenate([self.states, measurement.places])
         self.scales = np.ones(len(self.rows))
         if start.kind == "diffuse":
-            self.scales[: len(self.states)][~_felt_states(equilibrium, self.rule.timing, measurement.places)] = _UNFELT
+            self.scales[: len(self.states)][~_felt_states(rules.first, measurement.places)] = _UNFELT
         self.loading = self.rule.transition / self.scales[: len(self.states)]  # of y on the filter's states
         self.transition = self.rule.transition[self.rows] * self.factors[:, :-1]
         self.impact = self.rule.impact[self.rows] * self.factors[:, -1:]

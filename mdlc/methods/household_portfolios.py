@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from mdlc.analysis.equilibrium import Equilibrium, Frame
 from mdlc.analysis.sequence_dynamics import SequenceDynamics
 from mdlc.arrays import Array
 from mdlc.errors import SolutionError, UsageError, collected, emit
-from mdlc.households.dynamics.portfolio import best_holdings
+from mdlc.households.dynamics.portfolio import best_holdings, isolating_shocks
 from mdlc.households.steady.search import HouseholdSteadyState
 from mdlc.households.steady.trials import Holdings
 from mdlc.methods.following import follow_solving
@@ -53,7 +55,10 @@ class HouseholdPortfolioMethod(HouseholdMethod):
 
 
 class _FixedPoint:
-    """Its point is the parameters that clear the market, then each holding's table. `last` changes as it goes."""
+    """Its point is what clears the markets (parameters, then prices of risk), and then each holding's table.
+
+    `last` changes as it goes.
+    """
 
     def __init__(self, method: HouseholdMethod, values: ModelValues, near: SteadyState | None) -> None:
         portfolio = method.structure.portfolio
@@ -64,6 +69,7 @@ class _FixedPoint:
         self.values = with_shocks_to_come(values)
         rows = zip(portfolio.clearing, method.compiled.layout.rows["clearing"])
         self.rows = {target.parameter: row for target, row in rows if target.parameter not in values.pinned}
+        self.conditions = [*self.rows.values(), *method.compiled.layout.rows["markets"]]
 
     def solve(self) -> SequenceDynamics:
         """Each round takes the best holdings at the last prices, and a Newton step on the clearing conditions.
@@ -74,11 +80,11 @@ class _FixedPoint:
         holdings: dict[str, Array] = {}
         for turn in range(_MOST_ROUNDS):
             with collected():  # only the warnings of the solution are the user's concern
-                dynamics = self._dynamics(cleared, holdings, {})
-                best, free = self._best_replies(dynamics)
+                dynamics = self._dynamics(cleared, holdings)
+                best, free, premia = self._best_replies(dynamics, cleared)
                 gaps = self._gaps(self._steady_state(cleared, best))
                 if turn == 0:
-                    slopes = self._clearing_slopes(cleared, best, gaps)
+                    slopes = self._clearing_slopes(cleared, dynamics, best, free)
             point = np.concatenate([cleared, *(holdings.get(name, 0 * best[name]) for name in best)])
             image = np.concatenate([cleared - np.linalg.solve(slopes, gaps), *best.values()])
             following = (point + image) / 2
@@ -89,19 +95,22 @@ class _FixedPoint:
                 error = float(np.linalg.norm((image - point) * weights))
                 log.info("portfolio: distance from the optimum %.1e", error)
                 if error < _TOLERANCE:
-                    return self._dynamics(cleared, best, free)
+                    return replace(self._dynamics(cleared, best), unconstrained=free, premia=premia)
                 following = mixer.next((image - point) * weights, following)
             lengths = [len(cleared), *map(len, best.values())]
             cleared, *tables = np.split(following, np.cumsum(lengths)[:-1])
             holdings = dict(zip(best, tables))
         hint = "Try another starting value for the clearing parameter."
+        if self.portfolio.markets:
+            hint = "Check that the households can hold what the markets supply, within their bounds."
         raise SolutionError("the households' portfolios do not converge", self.portfolio.at, hint)
 
     def _starting_values(self) -> Array:
         """The clearing parameters as the file sets them, or zero."""
         parameters = again(self.values, self.pinned).parameters
         written = [parameters[name] for name in self.rows]
-        return np.array([value if isinstance(value, float) else 0.0 for value in written])
+        start = [value if isinstance(value, float) else 0.0 for value in written]
+        return np.append(start, np.zeros(len(self.portfolio.markets)))
 
     def _steady_state(self, cleared: Array, holdings: Holdings) -> HouseholdSteadyState:
         def find(values: ModelValues) -> HouseholdSteadyState:
@@ -111,42 +120,70 @@ class _FixedPoint:
         pinned = {**self.pinned, **dict(zip(self.rows, cleared.tolist()))}
         return find(follow_solving(self.method, pinned, self.values, find))
 
-    def _dynamics(self, cleared: Array, holdings: Holdings, unconstrained: Holdings) -> SequenceDynamics:
+    def _dynamics(self, cleared: Array, holdings: Holdings) -> SequenceDynamics:
         steady = self._steady_state(cleared, holdings)
         system = self.method._system(steady, self.method.horizon, holdings)
-        return SequenceDynamics(steady, system, holdings, unconstrained)
+        return SequenceDynamics(steady, system, holdings)
 
-    def _best_replies(self, dynamics: SequenceDynamics) -> tuple[dict[str, Array], dict[str, Array]]:
-        """Every household holding, with and without its bounds."""
+    def _best_replies(self, dynamics: SequenceDynamics, cleared: Array) -> "_Replies":
         portfolio, steady = self.portfolio, dynamics.steady
         responses = measure_impact(self.method.compiled, portfolio, steady, dynamics.impact, dynamics.units, None)
-        best: dict[str, Array] = {}
-        free: dict[str, Array] = {}
+        prices = cleared[len(self.rows) :]
+        if not portfolio.markets:
+            prices = responses.marginal_values[0] @ isolating_shocks(responses)
+        premia = -responses.excess @ responses.covariance @ responses.excess.T @ prices
+        found = _Replies({}, {}, {})
         for investor in portfolio.investors:
             if investor.dimension:
-                bounded, roots = best_holdings(portfolio, investor, steady, dynamics.system, dynamics.paths, responses)
-                best |= bounded
-                free |= roots
-        return best, free
+                faced = steady, dynamics.system, dynamics.paths, responses, prices
+                bounded, roots = best_holdings(portfolio, investor, *faced)
+                found.bounded.update(bounded)
+                found.free.update(roots)
+                found.premia.update(zip(investor.holdings, premia.tolist()))
+        return found
 
     def _gaps(self, steady: SteadyState) -> Array:
         """The residuals of the clearing conditions."""
         compiled = self.method.compiled
-        return compiled.residuals(steady.levels[compiled.layout.level], steady.parameters)[list(self.rows.values())]
+        return compiled.residuals(steady.levels[compiled.layout.level], steady.parameters)[self.conditions]
 
-    def _clearing_slopes(self, cleared: Array, holdings: Holdings, gaps: Array) -> Array:
-        """The derivatives of the clearing conditions in their parameters, by differences."""
-        changes = np.zeros((len(gaps), len(gaps)))
+    def _change(self, before: SteadyState, after: SteadyState) -> Array:
+        sizes = static_slopes(self.method.compiled, after).sizes[self.conditions]
+        change = self._gaps(after) - self._gaps(before)
+        return np.where(np.abs(change) > _UNMOVED * _DIFFERENCE * sizes, change, 0.0)
+
+    def _clearing_slopes(self, cleared: Array, dynamics: SequenceDynamics, best: Holdings, free: Holdings) -> Array:
+        """The derivatives of the clearing conditions in what clears them, by differences.
+
+        A price of risk acts only through the households' replies, and so may a parameter. Those are then taken without
+        their bounds, at which they would not move.
+        """
+        changes = np.zeros((len(cleared), len(cleared)))
         lengths = _DIFFERENCE * np.maximum(np.abs(cleared), 1.0)
-        for k, step in enumerate(np.diag(lengths)):
-            moved = self._steady_state(cleared + step, holdings)
-            sizes = static_slopes(self.method.compiled, moved).sizes[list(self.rows.values())]
-            change = self._gaps(moved) - gaps
-            changes[:, k] = np.where(np.abs(change) > _UNMOVED * _DIFFERENCE * sizes, change, 0.0)
-        if len(gaps) and not least_step(changes, gaps[:, None])[1]:
-            at = next(target.equation.at for target in self.portfolio.clearing if target.parameter in self.rows)
-            raise SolutionError("a clearing condition does not depend on its parameter", at)
+        for k, moved in enumerate(cleared + np.diag(lengths)):
+            if is_parameter := k < len(self.rows):
+                changes[:, k] = self._change(self._steady_state(cleared, best), self._steady_state(moved, best))
+            if not changes[:, k].any():
+                there = self._dynamics(moved, dynamics.holdings) if is_parameter else dynamics
+                replies = self._best_replies(there, moved).free
+                changes[:, k] = self._change(self._steady_state(cleared, free), self._steady_state(moved, replies))
+        if len(cleared) and not least_step(changes, np.ones((len(cleared), 1)))[1]:
+            lines = [target.equation for target in self.portfolio.clearing if target.parameter in self.rows]
+            if self.portfolio.markets:
+                hint = "Each must sum the holdings of one asset, as in clearing SUM(fH) + SUM(fF) = qF;"
+                raise SolutionError(
+                    "the clearing conditions do not determine the prices of risk", self.portfolio.markets[0].at, hint
+                )
+            raise SolutionError("a clearing condition does not depend on its parameter", lines[0].at)
         return changes / lengths
+
+
+class _Replies(NamedTuple):
+    """By holding: its table within its bounds and without them, and its asset's expected excess return."""
+
+    bounded: dict[str, Array]
+    free: dict[str, Array]
+    premia: dict[str, float]
 
 
 def _weights(dynamics: SequenceDynamics, cleared: Array, holdings: Holdings) -> Array:

@@ -24,7 +24,7 @@ from mdlc.households.steady.grid_error import warn_of_coarse_grids
 from mdlc.households.steady.search import HouseholdSteadyState, solve_with_households
 from mdlc.households.steady.trials import Holdings
 from mdlc.methods.following import follow_solving, warn_of_doubts
-from mdlc.model.structure import Structure
+from mdlc.model.structure import Structure, WelfareBlock
 from mdlc.script.values import ModelValues, as_vector
 from mdlc.solvers.paths.boundary import Boundary
 from mdlc.solvers.steady.system import StaticSystem, SteadyState
@@ -128,11 +128,10 @@ class HouseholdMethod:
             self.compiled, boundary, parameters, bounded, system, masses, shorter(boundary.periods)
         )
 
-    def gains(self, equilibrium: Equilibrium) -> Gains:
+    def gains(self, equilibrium: Equilibrium, welfare: WelfareBlock) -> Gains:
         from mdlc.analysis.household_welfare import HouseholdWelfare
 
-        welfare = self.structure.welfare
-        assert welfare is not None and isinstance(equilibrium.dynamics, SequenceDynamics)
+        assert isinstance(equilibrium.dynamics, SequenceDynamics)
         if not welfare.dimension:
             raise UsageError("in a model with households, the welfare block must name a household's value")
         return HouseholdWelfare(equilibrium.dynamics, welfare)

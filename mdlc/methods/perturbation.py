@@ -1,11 +1,8 @@
 """The method for aggregate equations alone: perturbation around the steady state, and Newton's method for paths."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from mdlc import limits
 from mdlc.analysis.dynamics import Perturbation
@@ -15,13 +12,12 @@ from mdlc.codegen.compiled import CompiledModel, compile_model
 from mdlc.errors import collected, warn
 from mdlc.methods.following import follow_solving, warn_of_doubts
 from mdlc.model.leads import isolate_distant_leads
-from mdlc.model.structure import Structure
+from mdlc.model.structure import Structure, WelfareBlock
 from mdlc.script.values import ModelValues, as_vector
 from mdlc.solvers.perturbation.linearizer import FirstOrder, Linearizer
 from mdlc.solvers.perturbation.second_order import solve_second_order
 from mdlc.solvers.steady.solve import solve_steady_state
 from mdlc.solvers.steady.system import SteadyState
-from mdlc.symbolic.expressions import evaluator
 
 if TYPE_CHECKING:
     from mdlc.solvers.paths.boundary import Boundary
@@ -90,12 +86,8 @@ class PerturbationMethod:
         """The solution of a higher order, given the first."""
         compiled, extended = self._higher(order).compiled, steady
         with limits.deep_recursion():
-            if added := compiled.structure.auxiliaries[len(self.structure.auxiliaries) :]:
-                values = [evaluator(steady.value_of)(value) for _, value in added]
-                levels = np.insert(steady.levels, len(self.structure.unknowns), values)
-                extended = replace(
-                    steady, model_values=replace(steady.model_values, structure=compiled.structure), levels=levels
-                )
+            if compiled.structure is not self.structure:
+                extended = steady.extended_to(compiled.structure)
                 first = self._higher(order).solve(extended)
             second, third = solve_second_order(compiled, extended, first), None
             if order > 2:
@@ -118,22 +110,31 @@ class PerturbationMethod:
         if occbin := self.structure.occbin:
             hint = "For a bound on a nonlinear path, use an mcp tag. 'mdlc irf --size' follows these constraints."
             warn("as in Dynare, a perfect-foresight path ignores occbin_constraints", occbin.constraints[0].at, hint)
+        if values.surprises:
+            warn(
+                "a perfect-foresight path leaves out shocks(surprise), which are for occbin_solver",
+                values.surprises[0].at,
+            )
         warn_of_zeroed_history(self.compiled, values, boundary)
         parameters = as_vector(values.parameters, self.structure.parameters)
         levels, residual = solve_path(self.compiled, boundary, parameters, bounded)
         warn_of_unsettled_end(self.compiled, boundary, levels)
         return levels, residual
 
-    def gains(self, equilibrium: Equilibrium) -> Gains:
+    def gains(self, equilibrium: Equilibrium, welfare: WelfareBlock) -> Gains:
         from mdlc.analysis.welfare import RepresentativeWelfare
 
         dynamics = equilibrium.dynamics
         assert isinstance(dynamics, Perturbation)
-        return RepresentativeWelfare(
-            self.compiled,
-            dynamics,
-            lambda: dynamics if dynamics.curved else self.curved(dynamics.steady, dynamics.first),
-        )
+
+        def curved() -> Perturbation:
+            if dynamics.curved:
+                return dynamics
+            if self.structure.moving_holdings and equilibrium.watched:
+                return equilibrium.watched()
+            return self.curved(dynamics.steady, dynamics.first)
+
+        return RepresentativeWelfare(self.compiled, welfare, dynamics, curved)
 
     def code(self, order: int) -> str:
         return self._higher(order).compiled.text if order > 1 else self.compiled.text

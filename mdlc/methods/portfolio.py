@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 from mdlc.analysis.equilibrium import Equilibrium, Frame, Gains, LocalMethod
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
-from mdlc.errors import collected
+from mdlc.errors import collected, listing, note
 from mdlc.matlab.undefined import Undefined
-from mdlc.model.structure import Portfolio
+from mdlc.methods.perturbation import PerturbationMethod
+from mdlc.methods.watcher import Watcher
+from mdlc.model.structure import Portfolio, WelfareBlock
 from mdlc.script.quiet import follow_script
 from mdlc.script.replay import again, with_shocks_to_come
 from mdlc.script.values import ModelValues
@@ -31,6 +33,7 @@ class WithPortfolio:
         if self.orders != inner.orders:
             self.why_no_other_order = "Order 3 would need more of the holdings' movement than a portfolio has"
         self.default_periods, self.paths_need_steady_states = inner.default_periods, inner.paths_need_steady_states
+        self.watcher = Watcher(inner) if isinstance(inner, PerturbationMethod) and not self.structure.linear else None
 
     @property
     def compiled(self) -> CompiledModel:
@@ -72,21 +75,22 @@ class WithPortfolio:
             solution = solve_portfolio(self.portfolio, measure, self._start(values), pinned)
             best: Equilibrium = solution.responses.solution
             result = replace(best, portfolio=solution)
-            if order > 1:
+            if self.watcher and self.portfolio.moving:
+                result = self.watcher.with_moving_holdings(result, order)
+            elif order > 1:
                 with collected():
                     curved = self.inner.solve(
                         self.inner.follow(best.steady.model_values.pinned, like, best), order, best
                     )
                 result = replace(result, steady=curved.steady, dynamics=curved.dynamics, order=order)
-            if {"lower", "upper", "pinned"} & set(solution.status.values()):
-                from mdlc.analysis.premia import warn_of_wrong_euler_equation
-
-                warn_of_wrong_euler_equation(result, self.portfolio, thorough=self.advise)
+            if self.watcher:
+                result = self.watcher.with_premia(result)
         return replace(result, warnings=(*best.warnings, *found))
 
     def _start(self, values: ModelValues) -> Holdings:
         """The holdings as the file writes them, whatever an earlier command has found."""
-        written, start = again(values, values.pinned).parameters, {}
+        followed, start = again(values, values.pinned), {}
+        written = {**dict.fromkeys(self.portfolio.moving, 0.0), **followed.levels, **followed.parameters}
         for name in self.portfolio.parameters:
             if isinstance(value := written[name], Undefined):
                 raise value.error(f"The holding '{name}' starts from this value.")
@@ -97,10 +101,12 @@ class WithPortfolio:
         return self.inner.frame(periods)
 
     def path(self, values: ModelValues, boundary: "Boundary", bounded: bool) -> tuple[Array, float]:
+        if moving := self.portfolio.moving:
+            note(f"perfect foresight has no risk to share, so it keeps {listing(moving)} at rest")
         return self.inner.path(values, boundary, bounded)
 
-    def gains(self, equilibrium: Equilibrium) -> Gains:
-        return self.inner.gains(equilibrium)
+    def gains(self, equilibrium: Equilibrium, welfare: WelfareBlock) -> Gains:
+        return self.inner.gains(equilibrium, welfare)
 
     def code(self, order: int) -> str:
         return self.inner.code(order)

@@ -10,10 +10,11 @@ from mdlc.model import trends
 from mdlc.model.bellman_block import read_bellman
 from mdlc.model.calibration_block import read_targets
 from mdlc.model.clauses import clauses
-from mdlc.model.counting import require_square, require_used
+from mdlc.model.counting import require_room_for_holdings, require_square, require_used
 from mdlc.model.discretization import read_grids, require_constant
 from mdlc.model.edits import edited
 from mdlc.model.equations import Equations, Version, read_equations
+from mdlc.model.holdings import resting
 from mdlc.model.household_block import check_households
 from mdlc.model.identity import identity
 from mdlc.model.leniency import mended
@@ -21,7 +22,7 @@ from mdlc.model.lint import check_script, warn_of_oddities
 from mdlc.model.occbin_block import read_occbin
 from mdlc.model.planner import completed
 from mdlc.model.planner_block import read_planner, require_freedom
-from mdlc.model.portfolio_block import declare_household_holdings, read_portfolio
+from mdlc.model.portfolio_block import declare_household_holdings, read_portfolio, require_movable
 from mdlc.model.resolver import Resolver
 from mdlc.model.stops import DETERMINISTIC, STOCHASTIC
 from mdlc.model.structure import (
@@ -123,7 +124,8 @@ class _Builder:
         own = {name: read_equations(self.blocks("model", name), resolver.within(name)) for name in table.dimensions}
         equations = read_equations(self.blocks("model", ""), resolver)
         targets = read_targets(clauses(self.blocks("calibration"), "target"), resolver)
-        portfolio = welfare = bellman = planner = occbin = None
+        portfolio = bellman = planner = occbin = None
+        welfare: tuple[WelfareBlock, ...] = ()
         with findings.collecting():
             planner = read_planner(self.statements, self.blocks, resolver)
         with findings.collecting():
@@ -132,7 +134,7 @@ class _Builder:
         with findings.collecting():
             portfolio = read_portfolio(found, resolver) if (found := self.blocks("portfolio")) else None
         with findings.collecting():
-            welfare = read_welfare(found, resolver) if (found := self.blocks("welfare")) else None
+            welfare = read_welfare(self.blocks("welfare"), resolver)
         if found := self.blocks("bellman"):
             self._require_alone()
             bellman = read_bellman(found, read_grids(self.blocks("discretization", "")), resolver)
@@ -146,7 +148,13 @@ class _Builder:
         )
         check_script([s for s in self.statements if _is_scripted(s)], closed_form, table)
         findings.stop_on_errors()
-        equations, auxiliaries = self._completed(equations)
+        linear = any("linear" in block.options for block in self.blocks("model"))
+        if portfolio:
+            obstacles = {"households": table.dimensions, "occbin_constraints": occbin, "linear equations": linear}
+            require_movable(portfolio, obstacles)
+        equations, auxiliaries = self._completed(equations, resting(portfolio) if portfolio else [])
+        if portfolio and portfolio.moving:
+            require_room_for_holdings(portfolio, equations.dynamic, len(auxiliaries), table.symbols)
         if not bellman:
             self._require_model(equations, auxiliaries, planner)
         households = tuple(self._households(name, own[name], portfolio, welfare) for name in table.dimensions)
@@ -170,7 +178,6 @@ class _Builder:
             roots += [variant.equation.residual for variant in occbin.variants]
             roots += [side for own in occbin.constraints for side in (own.bind, own.relax) if side]
         needed = ex.parameters(*roots)
-        linear = any("linear" in block.options for block in self.blocks("model"))
         warn_of_oddities(self.statements, table, roots, equations.dynamic if linear else [])
         fields: dict[str, Any] = dict(  # noqa: C408 - the arguments of Structure
             source=self.file.source,
@@ -181,7 +188,7 @@ class _Builder:
             closed_form=closed_form,
             targets=targets,
             portfolio=portfolio,
-            welfare=welfare,
+            welfare_blocks=welfare,
             households=households,
             bellman=bellman,
             planner=planner,
@@ -208,7 +215,7 @@ class _Builder:
             "histval": ["all_values_required"], "homotopy_setup": ["from_initval_to_endval"],
             "shocks": ["overwrite", "learnt_in", "surprise"],
             "mshocks": ["overwrite", "relative_to_initval", "learnt_in"],
-            "discretization": ["heterogeneity", "method"],
+            "discretization": ["heterogeneity", "method"], "welfare": ["name"],
         }  # fmt: skip
         for statement in self.statements:
             if isinstance(statement, tree.Block) and statement.kind not in ("model", "bellman", *ESTIMATION_BLOCKS):
@@ -230,13 +237,13 @@ class _Builder:
                 hint = "A bellman block is a whole model. Move the other blocks to a file of their own."
                 raise ModelFileError(f"a file with a bellman block cannot have a '{kind}' block", block.at, hint)
 
-    def _completed(self, equations: Equations) -> tuple[Equations, tuple[Definition, ...]]:
-        """The equations without trends, followed by those of the auxiliaries."""
+    def _completed(self, equations: Equations, supplied: list[Equation]) -> tuple[Equations, tuple[Definition, ...]]:
+        """The equations without trends, followed by the `supplied` ones and those of the auxiliaries."""
         if self.table.trends:
             trends.require_balanced_growth(equations.dynamic, self.resolver)
         detrend = trends.detrender(self.resolver)
         auxiliaries = tuple(Definition(name, detrend(value)) for name, value in self.resolver.auxiliaries.values())
-        added = [
+        added = supplied + [
             Equation(tree.Variable(name, 0, value.at), value, f"the definition of {name}", value.at)
             for name, value in auxiliaries
         ]
@@ -262,6 +269,11 @@ class _Builder:
             held = Equation(planner.objective, planner.objective, "the objective", at)
             require_used([*counted, held], unknowns, symbols)
         else:
+            if (objectives := self.blocks("planner_objective")) and len(counted) - len(auxiliaries) < len(unknowns):
+                hint = "Add ramsey_model(planner_discount=beta); or discretionary_policy(instruments=(i));"
+                raise ModelFileError(
+                    "the model has too few equations, and nobody pursues this objective", objectives[0].at, hint
+                )
             require_square(counted, unknowns + [name for name, _ in auxiliaries], symbols, at, len(auxiliaries))
 
     def _through_households(self, equation: Equation) -> Equation:
@@ -277,9 +289,9 @@ class _Builder:
         return equation._replace(left=ex.add(equation.left, *inputs))
 
     def _households(
-        self, name: str, equations: Equations, portfolio: Portfolio | None, welfare: WelfareBlock | None
+        self, name: str, equations: Equations, portfolio: Portfolio | None, welfare: Sequence[WelfareBlock]
     ) -> HouseholdBlock:
-        observed = [group.value for group in welfare.groups] if welfare and welfare.dimension == name else []
+        observed = [group.value for own in welfare if own.dimension == name for group in own.groups]
         for investor in portfolio.investors if portfolio else ():
             if investor.dimension == name:
                 observed += filter(None, (investor.marginal_value, investor.where))
@@ -315,4 +327,4 @@ def _portfolio_roots(portfolio: Portfolio | None) -> list[tree.Expr]:
         return []
     roots = [*portfolio.returns, *(investor.marginal_value for investor in portfolio.investors)]
     roots += [limit for bounds in portfolio.bounds.values() for limit in (bounds.lower, bounds.upper) if limit]
-    return roots + [target.equation.residual for target in portfolio.clearing]
+    return roots + [own.residual for own in (*(target.equation for target in portfolio.clearing), *portfolio.markets)]

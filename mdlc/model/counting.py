@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from mdlc.errors import Locatable, ModelFileError, counted, listing
-from mdlc.model.structure import Equation, Symbol
+from mdlc.model.structure import Equation, Portfolio, Symbol
 from mdlc.numerics.matching import surplus
 from mdlc.symbolic import expressions as ex
 
@@ -46,6 +46,23 @@ def require_square(
     if crowded and not any(incidence[i] for i in crowded):
         fix = "Give a parameter its value above the model block, or define it there as a '#' local."
     raise ModelFileError("\n".join(lines), at, fix)
+
+
+def require_room_for_holdings(
+    portfolio: Portfolio, equations: Sequence[Equation], hidden: int, symbols: Mapping[str, Symbol]
+) -> None:
+    """The `equations` end with those supplied for the moving holdings, and then the `hidden` ones."""
+    moving = portfolio.moving
+    written = len(equations) - hidden - len(moving)
+    variables = sum(symbol.kind == "variable" for symbol in symbols.values())
+    if written + len(moving) != variables:
+        message = (
+            f"the model has {counted(written, 'equation')} for {counted(variables, 'variable')}, and needs "
+            f"{variables - len(moving)}: the portfolio block supplies the equation of {listing(moving)}"
+        )
+        hint = "Leave out the holder's Euler equation for each such asset, and give the holding no other."
+        raise ModelFileError(message, portfolio.at, hint if written + len(moving) > variables else "")
+    require_used([*equations[:written], *equations[written + len(moving) :]], moving, symbols)
 
 
 def require_used(

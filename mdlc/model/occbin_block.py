@@ -15,6 +15,9 @@ _FORM = "Write: name 'zlb'; bind shadow < 0; relax shadow > 0;"
 
 def read_occbin(blocks: Sequence[tree.Block], versions: Sequence[Version], resolver: Resolver) -> Occbin | None:
     if not blocks:
+        for own in versions[:1]:
+            message = "no occbin_constraints block has been read, so the equations tagged bind are left out"
+            resolver.table.findings.warn(message, own.equation.at, "Put the block above the first solving command.")
         return None
     constraints = _constraints(
         [item for block in blocks for item in block.items if isinstance(item, tree.Clause)], resolver
@@ -58,7 +61,7 @@ def _constraints(lines: Sequence[tree.Clause], resolver: Resolver) -> tuple[Occa
 
 
 def _condition(line: tree.Clause, resolver: Resolver) -> tree.Apply:
-    condition = resolver.resolve(line.values[0])
+    condition = resolver.resolve_undated(line.values[0])
     if not (isinstance(condition, tree.Apply) and condition.op in ("<", "<=", ">", ">=")):
         raise ModelFileError("a condition is one inequality", line.at, _FORM)
     for node in ex.variables(condition):

@@ -42,7 +42,7 @@ def _objective(command: tree.Command, blocks: Blocks, resolver: Resolver) -> tre
     if len(lines) != 1:
         hint = "Write it once, above this line, as in: planner_objective infl^2 + weight*gap^2;"
         raise ModelFileError(f"{command.name} needs one planner_objective, and has {len(lines)}", command.at, hint)
-    objective = resolver.resolve(lines[0].values[0])
+    objective = resolver.resolve_undated(lines[0].values[0])
     for node in ex.variables(objective):
         if node.shift is not None and (node.shift or resolver.table.kind(node.name) != "variable"):
             message = f"the objective takes this period's variables, and not {ex.show(node)}"

@@ -1,13 +1,13 @@
 """Reading the `portfolio` block."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from mdlc.errors import Locatable, ModelFileError, counted
 from mdlc.model.calibration_block import read_targets
 from mdlc.model.clauses import clauses, only_name
 from mdlc.model.equations import read_bounds
 from mdlc.model.resolver import Resolver
-from mdlc.model.structure import Bounds, Investor, Portfolio, Symbol
+from mdlc.model.structure import Bounds, Equation, Investor, Portfolio, Symbol
 from mdlc.model.symbols import require_options
 from mdlc.symbolic import expressions as ex
 from mdlc.syntax import tree
@@ -46,17 +46,51 @@ def read_portfolio(blocks: Sequence[tree.Block], resolver: Resolver) -> Portfoli
     lines = clauses(blocks, "investor")
     if len(returns) < 2:
         raise ModelFileError("a portfolio needs two returns or more", at, "List them: returns rH, rF;")
-    if len(lines) < 2:
+    markets = _read_markets(blocks, lines, len(returns) - 1, resolver)
+    if len(lines) < 2 and not markets:
         hint = "The first takes the other side: investor foreign = u_f; investor home = u_h, holdings = (b);"
         raise ModelFileError("a portfolio needs two investors or more", at, hint)
-    investors = tuple(_read_investor(line, len(returns) - 1 if i else 0, resolver) for i, line in enumerate(lines))
-    clearing = read_targets(clauses(blocks, "clearing"), resolver)
+    wanted = [len(returns) - 1 if i or markets else 0 for i in range(len(lines))]
+    investors = tuple(_read_investor(line, count, resolver) for line, count in zip(lines, wanted))
+    clearing = read_targets([line for line in clauses(blocks, "clearing") if line.names], resolver)
     held = [name for investor in investors for name in investor.holdings] + [target.parameter for target in clearing]
     _require_distinct(held, "holding", at)
     _require_distinct([investor.name for investor in investors], "investor", at)
-    if investors[0].dimension:
-        raise ModelFileError("the first investor cannot be a block of households", lines[0].at, "List another first.")
-    return Portfolio(returns, investors, _read_limits(blocks, investors, resolver), clearing, at)
+    moving = tuple(name for name in held if resolver.table.kind(name) == "variable")
+    return Portfolio(returns, investors, _read_limits(blocks, investors, resolver), clearing, at, moving, markets)
+
+
+def _read_markets(
+    blocks: Sequence[tree.Block], investors: Sequence[Clause], assets: int, resolver: Resolver
+) -> tuple[Equation, ...]:
+    """The clearing conditions that free no parameter. They are for households who trade among themselves."""
+    lines = [line for line in clauses(blocks, "clearing") if not line.names]
+    others = [line for line in investors if not _households_of(line, resolver)]
+    if lines and others:
+        hint = "List that investor first, and name the parameter that is its holding: clearing b: SUM(f) + b = q;"
+        message = f"'{others[0].names[0].name}' is no block of households, so this condition needs a parameter"
+        raise ModelFileError(message, lines[0].at, hint)
+    if investors and investors[0] not in others and (others or len(lines) != assets):
+        if others:
+            raise ModelFileError(
+                "the first investor cannot be a block of households", investors[0].at, "List another first."
+            )
+        message = (
+            f"no investor takes the other side of the households, so the block needs {counted(assets, 'market')}, "
+            f"one for each return after the first, and has {len(lines)}"
+        )
+        raise ModelFileError(message, investors[0].at, "Write, with no parameter: clearing SUM(fH) + SUM(fF) = qF;")
+    return tuple(
+        Equation(resolver.resolve(line.values[0]), resolver.resolve(line.values[1]), "the market", line.at)
+        for line in lines
+    )
+
+
+def require_movable(portfolio: Portfolio, obstacles: Mapping[str, object]) -> None:
+    """`obstacles` says what the model has, of the things that a moving holding cannot be combined with."""
+    for what in (what for what, is_there in obstacles.items() if is_there and portfolio.moving):
+        message = f"the holding '{portfolio.moving[0]}' is a variable, and it cannot move in a model with {what}"
+        raise ModelFileError(message, portfolio.at, "Declare it as a parameter.")
 
 
 def _require_distinct(names: Sequence[str], noun: str, at: Locatable) -> None:
@@ -104,12 +138,13 @@ def _read_investor(line: Clause, wanted: int, resolver: Resolver) -> Investor:
     held = []
     for holding in holdings:
         if not isinstance(holding, Name):
-            raise ModelFileError("a holding is the name of a parameter", holding.at)
+            raise ModelFileError("a holding is the name of a parameter or a variable", holding.at)
         if dimension and resolver.table.kind(holding.name) != "holding":
             raise ModelFileError(
                 f"'{holding.name}' must differ across the {dimension}", holding.at, "Do not declare it."
             )
-        held.append(resolver.table.require(holding.name, holding.at, "holding" if dimension else "parameter").name)
+        kinds = ("holding",) if dimension else ("parameter", "variable")
+        held.append(resolver.table.require(holding.name, holding.at, *kinds).name)
     scope = resolver.within(dimension)
     where = [scope.resolve(condition) for condition in _listed(line, "where")]
     if where and not dimension:

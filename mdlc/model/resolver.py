@@ -64,6 +64,18 @@ class Resolver:
         finally:
             self.locals.setdefault(local.name, Number(0.0, local.at))
 
+    def resolve_undated(self, expr: Expr) -> Expr:
+        """For an objective or a condition, in which Dynare takes a predetermined variable at the period's end."""
+
+        def at_end(node: Variable) -> Expr:
+            if node.shift != -1 or node.name not in self.table.predetermined:
+                return node
+            message = f"as in Dynare, the predetermined '{node.name}' here means the model's {node.name}(+1)"
+            self.table.findings.warn(message, node.at, "For the stock in use, define another variable in the model.")
+            return node._replace(shift=0)
+
+        return ex.rewriter(at_end)(self.resolve(expr))
+
     def resolve(self, expr: Expr) -> Expr:
         resolved = self._visit(expr)
         if self.locals and self._depth(resolved) > limits.EXPRESSION_DEPTH:

@@ -98,10 +98,13 @@ class Portfolio(NamedTuple):
     bounds: Mapping[str, Bounds]
     clearing: tuple[Target, ...]
     at: Position
+    moving: tuple[str, ...] = ()  # the holdings that are variables
+    # With no investor to take the other side, each excess return has a market, which its price of risk clears.
+    markets: tuple[Equation, ...] = ()
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The parameters that the directive solves for."""
+        """What the directive solves for: parameters, and the levels at which the `moving` holdings rest."""
         held = [name for investor in self.investors if not investor.dimension for name in investor.holdings]
         return (*held, *(target.parameter for target in self.clearing))
 
@@ -112,6 +115,7 @@ class WelfareBlock(NamedTuple):
     groups: tuple[Definition, ...]
     dimension: str
     at: Position
+    name: str = ""
 
 
 class Planner(NamedTuple):
@@ -212,7 +216,7 @@ class Structure:
     closed_form: tuple[Assignment, ...]
     targets: tuple[Target, ...]
     portfolio: Portfolio | None
-    welfare: WelfareBlock | None
+    welfare_blocks: tuple[WelfareBlock, ...]
     households: tuple[HouseholdBlock, ...]
     bellman: BellmanProblem | None
     planner: Planner | None
@@ -297,6 +301,20 @@ class Structure:
         """Those that `steady_state_model`, a calibration or a portfolio sets."""
         solved = {line.target for line in self.closed_form} | {target.parameter for target in self.targets}
         return frozenset(solved.union(self.portfolio.parameters if self.portfolio else ()) & set(self.parameters))
+
+    @property
+    def welfare(self) -> WelfareBlock | None:
+        return next(iter(self.welfare_blocks), None)
+
+    @property
+    def moving_holdings(self) -> tuple[str, ...]:
+        return self.portfolio.moving if self.portfolio else ()
+
+    @property
+    def holding_rows(self) -> dict[str, int]:
+        """Their equations stand after the file's own."""
+        first = len(self.variables) - len(self.moving_holdings)
+        return {name: row for row, name in enumerate(self.moving_holdings, first)}
 
     @cached_property
     def reach(self) -> tuple[int, int]:

@@ -87,7 +87,7 @@ def policy_functions(dynamics: Perturbation, names: Sequence[str]) -> Table:
             parts.append((third.cubic[picked] * third.triples.weights).T)
             labels += [",".join(inputs[k] for k in own) for own in third.triples.indices.T]
     values = np.vstack(parts)
-    kept = np.abs(values).max(axis=1) > _SHOWN
+    kept = np.nan_to_num(np.abs(values)).max(axis=1) > _SHOWN
     shown = [label for label, keep in zip(labels, kept) if keep]
     return matrix_table("POLICY AND TRANSITION FUNCTIONS", shown, names, values[kept], 6)
 

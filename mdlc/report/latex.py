@@ -80,7 +80,9 @@ def _equation(equation: Equation, show: Callable[[Expr], Piece]) -> str:
 def equations(structure: Structure, static: bool = False) -> str:
     """Terms dated t + 1 or later are under the expectation of t."""
     show = latex_math.printer(structure, dated=not static)
-    own = (structure.static_equations if static else structure.equations)[: len(structure.variables)]
+    own = (structure.static_equations if static else structure.equations)[
+        : len(structure.variables) - len(structure.moving_holdings)
+    ]
     sections = {f"The {block.name}": block.equations for block in structure.households}
     planner = structure.planner
     added = (

@@ -18,11 +18,16 @@ from mdlc.symbolic.expressions import show, show_slot
 if TYPE_CHECKING:
     from mdlc.solvers.portfolio.zero_order import PortfolioSolution
 
+PREMIUM = "premium."  # before a holding's name, it names the expected excess return of its asset
 _NO_SHARE = 1e-9  # per cent: a shock that explains less of every variable gets no column
 _LONGEST_ORIGIN = 36  # characters shown of a calibration target
 
 
 def long_name(structure: Structure, name: str) -> str:
+    if name.startswith(PREMIUM) and (portfolio := structure.portfolio):
+        held = name.removeprefix(PREMIUM)
+        asset = next(own.holdings.index(held) for own in portfolio.investors if held in own.holdings)
+        return f"Premium of {show(portfolio.returns[asset + 1])} over {show(portfolio.returns[0])}"
     return structure.symbols[name].long_name if name in structure.symbols else ""
 
 
@@ -84,6 +89,8 @@ def overview_table(
     footnote = units.footnote({name: shown_in[name] for name in names})
     if np.isnan(moments.std[places(moments.variables, names)]).any():
         footnote += " n/a: a unit root leaves the moment undefined."
+    if with_mean and steady.model_values.structure.moving_holdings:
+        footnote += " A free holding has no mean at order 2, nor has what it moves."
     header = ["steady state", "mean"] if with_mean else ["steady state"]
     header += ["std. dev.", "unit", "autocorr."]
     return described(steady.model_values.structure, title, header, rows, footnote)
@@ -127,14 +134,24 @@ def rule_table(dynamics: Perturbation, names: Sequence[str]) -> Table:
     return matrix_table("Decision rule", names, columns, values, 6 if dynamics.second else 4, footnote)
 
 
+def _slopes_table(slopes: Mapping[str, Mapping[str, float]], structure: Structure) -> list[Table]:
+    states = [state for state in next(iter(slopes.values()), ()) if any(own[state] for own in slopes.values())]
+    rows: dict[str, list[Cell]] = {state: [Significant(own[state]) for own in slopes.values()] for state in states}
+    footnote = "The change in a holding for one unit more of a state, both dated t. Other states move none."
+    return [described(structure, "What moves each holding", list(slopes), rows, footnote)] if rows else []
+
+
 def portfolio_tables(solution: "PortfolioSolution", structure: Structure) -> list[Table]:
     """The holdings, and for each of them what each shock alone would ask."""
     status = {"free": "optimal", "lower": "at lower bound", "upper": "at upper bound", "pinned": "pinned by --set"}
+    premia = {name: Significant(value * units.BASIS_POINTS.factor) for name, value in solution.premia.items()}
     rows: dict[str, list[Cell]] = {
-        name: [value, solution.unconstrained[name], status[solution.status[name]]]
+        name: [value, solution.unconstrained[name], status[solution.status[name]], premia.get(name, "")]
         for name, value in solution.holdings.items()
     }
-    tables = [described(structure, "Portfolio", ["holding", "unconstrained", ""], rows)]
+    about = "premium: the asset's expected excess return, in basis points per period."
+    tables = [described(structure, "Portfolio", ["holding", "unconstrained", "", "premium"], rows, about)]
+    tables += _slopes_table(solution.slopes, structure)
     varying = np.diag(solution.responses.covariance) > 0
     if not varying.any():
         return tables

@@ -9,6 +9,7 @@ from mdlc.model.structure import Structure
 CHOICES = ("auto", "percent", "level")
 # A steady state below this is more likely a net rate or a spread than a quantity.
 _SMALLEST_QUANTITY = 0.05
+_LARGEST_SHARE = 10.0  # a holding above this is more likely an amount
 _ZERO = 1e-9  # a steady state below this is what the solver left of zero
 
 
@@ -22,9 +23,11 @@ class Unit(NamedTuple):
 
 LEVEL = Unit(1.0, "level", "deviation from steady state")
 POINTS = Unit(100.0, "x100", "100 × deviation")
+BASIS_POINTS = Unit(1e4, "bp", "basis points per period")
 FOOTNOTE = {
     "%": "%: per cent of the steady state.",
     "x100": "x100: 100 times the deviation; per cent for a log, percentage points for a rate.",
+    "bp": "bp: basis points per period.",
     "level": "level: deviation in the variable's own unit.",
 }
 
@@ -40,6 +43,8 @@ def units_of(structure: Structure, steady: Mapping[str, float], choice: str = "a
     in_levels = any(abs(value) > _ZERO for name, value in steady.items() if name not in logs)
 
     def unit(name: str, value: float) -> Unit:
+        if name in structure.moving_holdings and choice == "auto":  # of either sign, and often near zero
+            return POINTS if abs(value) < _LARGEST_SHARE else LEVEL
         if name in logs:
             return POINTS
         size = value if choice == "auto" else abs(value)

@@ -21,8 +21,8 @@ def compare(responses: Mapping[str, Responses], variables: Names = None) -> "Com
     """Overlay responses, by label. By default it shows the variables that all of them have."""
     if not responses:
         raise UsageError("there are no responses to compare")
-    known = list(dict.fromkeys(name for one in responses.values() for name in one.variables))
-    common = [name for name in known if all(name in one.variables for one in responses.values())]
+    known = list(dict.fromkeys(name for one in responses.values() for name in one.names))
+    common = [name for name in known if all(name in one.names for one in responses.values())]
     chosen = select(known, variables) if as_names(variables) else tuple(common)
     if not chosen:
         raise UsageError("these models have no variable in common", hint="Name the variables to show with --vars.")
@@ -46,14 +46,14 @@ class Comparison(Result):
 
     def _lines(self, shock: str, name: str) -> tuple[dict[str, Array], units.Unit]:
         """Each model's path, in its usual unit if they all share that, and otherwise in levels."""
-        having = {label: one for label, one in self.responses.items() if shock in one.shocks and name in one.variables}
+        having = {label: one for label, one in self.responses.items() if shock in one.shocks and name in one.names}
         own = [one.units()[name] for one in having.values()]
         if len({unit.short for unit in own}) != 1:
             return {label: one[shock, name] for label, one in having.items()}, units.LEVEL
         return {label: one.shown(shock)[name] for label, one in having.items()}, own[0]
 
     def _about(self, name: str) -> str:
-        return next(panel_title(one.structure, name) for one in self.responses.values() if name in one.variables)
+        return next(panel_title(one.structure, name) for one in self.responses.values() if name in one.names)
 
     def _heading(self, shock: str) -> str:
         headings = {one.heading(shock) for one in self.responses.values() if shock in one.shocks}
@@ -89,7 +89,7 @@ class Comparison(Result):
 
     def _content(self) -> dict[str, Any]:
         def own(one: Responses) -> dict[str, Any]:
-            return one.select([name for name in self.variables if name in one.variables])._content()
+            return one.select([name for name in self.variables if name in one.names])._content()
 
         return {"models": {label: own(one) for label, one in self.responses.items()}}
 
@@ -97,7 +97,7 @@ class Comparison(Result):
         rows: list[list[Cell]] = []
         for label, one in self.responses.items():
             for shock in one.shocks:
-                paths = [one[shock, name] if name in one.variables else None for name in self.variables]
+                paths = [one[shock, name] if name in one.names else None for name in self.variables]
                 for t in range(one.values.shape[1]):
                     rows.append([label, shock, t, *(None if path is None else float(path[t]) for path in paths)])
         return ("model", "shock", "period", *self.variables), rows

@@ -16,7 +16,8 @@ from mdlc.households.dynamics.portfolio import mean_holdings
 from mdlc.households.linear.jacobians import LinearHouseholds
 from mdlc.households.linear.statistics import Statistics, marginal_propensities, summarize
 from mdlc.report import figures, household_report, solution_tables
-from mdlc.report.table import Table
+from mdlc.report.table import Significant, Table
+from mdlc.report.units import BASIS_POINTS
 from mdlc.results.comparison import Decomposition
 from mdlc.results.labelled import Labelled
 from mdlc.results.result import Names, as_names, select
@@ -141,6 +142,7 @@ class HouseholdSolution(Solution):
             "holdings": cleared | held,
             "unconstrained": {name: None if bounded else value for name, value in cleared.items()} | free,
             "status": dict.fromkeys(cleared, "clearing") | dict.fromkeys(held, "mean of households"),
+            "premia": dict(dynamics.premia),
         }
 
     def _method_sections(self) -> Sections:
@@ -170,10 +172,11 @@ class HouseholdSolution(Solution):
             for block in self.households.values()
         ]
         if found := self._household_portfolio():
-            rows = {name: [value, found["status"][name]] for name, value in found["holdings"].items()}
-            footnote = "--plot draws each holding by wealth and income."
+            premia = {name: Significant(BASIS_POINTS.factor * value) for name, value in found["premia"].items()}
+            rows = {name: [own, found["status"][name], premia.get(name, "")] for name, own in found["holdings"].items()}
+            footnote = "premium: in basis points per period. --plot draws each holding by wealth and income."
             title = "Portfolio of the households"
-            tables.append(solution_tables.described(self.structure, title, ["holding", ""], rows, footnote))
+            tables.append(solution_tables.described(self.structure, title, ["holding", "", "premium"], rows, footnote))
         return tables
 
     def _panels(self) -> tuple[Sequence[figures.Panel], str]:

@@ -12,9 +12,9 @@ from mdlc.model.structure import Structure
 from mdlc.report import plain, units
 from mdlc.report.figures import Band, Line, Panel
 from mdlc.report.path_tables import Series, path_table
-from mdlc.report.solution_tables import described, long_name, places
+from mdlc.report.solution_tables import PREMIUM, described, long_name, places
 from mdlc.report.table import Cell, Table, sparkline
-from mdlc.results.result import Names, Records, Result, select
+from mdlc.results.result import Names, Records, Result, as_names, select
 
 AT_ORDER = {1: "", 2: ", at second order", 3: ", at third order"}
 Binding = Mapping[str, Array]
@@ -86,41 +86,59 @@ class Responses(Result):
     # Under occbin_constraints: by shock, whether each binds in each period; and the `values` if none ever did.
     binding: Mapping[str, Binding] = field(default_factory=dict)
     unconstrained: Array | None = None
+    # By holding, then by shock and period: its asset's expected excess return. Tables and figures have those `shown`.
+    premia: Mapping[str, Array] = field(default_factory=dict)
+    shown_premia: tuple[str, ...] = ()
     _index_columns = 2
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What tables and figures show: the variables, and then premia, such as "premium.b"."""
+        return (*self.variables, *(PREMIUM + name for name in self.shown_premia))
+
+    @property
+    def _every_name(self) -> tuple[str, ...]:
+        return (*self.variables, *(PREMIUM + name for name in self.premia))
 
     def __getitem__(self, key: str | tuple[str, str]) -> Array:
         shock, name = key if isinstance(key, tuple) else (None, key)
-        picked = self.values[:, :, self.variables.index(select(self.variables, name)[0])]
+        if select(self._every_name, name)[0] in self.variables:
+            picked = self.values[:, :, self.variables.index(name)]
+        else:
+            picked = self.premia[name.removeprefix(PREMIUM)]
         if shock is None:
             return picked[0] if len(self.shocks) == 1 else picked
         return picked[self.shocks.index(select(self.shocks, shock, "shock")[0])]
 
     def select(self, variables: Names = None, units: str | None = None) -> Self:
         """These variables only. `units` is how tables and figures show them: "auto", "percent" or "level"."""
-        chosen = select(self.variables, variables)
+        names = select(self._every_name, variables) if as_names(variables) else self.names
+        chosen = tuple(name for name in names if name in self.variables)
+        premia = tuple(name.removeprefix(PREMIUM) for name in names if name not in chosen)
         values = self.values[:, :, places(self.variables, chosen)]
         bands = None if self.bands is None else self.bands[..., places(self.variables, chosen)]
         free = None if self.unconstrained is None else self.unconstrained[..., places(self.variables, chosen)]
-        shown = replace(self, variables=chosen, unit_choice=units or self.unit_choice)
+        shown = replace(self, variables=chosen, shown_premia=premia, unit_choice=units or self.unit_choice)
         return replace(shown, values=values, bands=bands, unconstrained=free)
 
     def units(self) -> dict[str, units.Unit]:
         """The unit in which tables and figures show each variable."""
         known = units.units_of(self.structure, self.steady_state, self.unit_choice)
-        return {name: known[name] for name in self.variables}
+        of_premia = units.LEVEL if self.unit_choice == "level" else units.BASIS_POINTS
+        return {name: known.get(name, of_premia) for name in self.names}
 
     def shown(self, shock: str) -> dict[str, Array]:
         """Each variable's path after one shock, in the unit that tables and figures use."""
-        values = self.values[self.shocks.index(shock)]
-        floors = self._floors.get(shock, {})
+        place, floors = self.shocks.index(shock), self._floors.get(shock, {})
+        premia = [self.premia[name][place] for name in self.shown_premia]
         return {
             name: without_noise(path, floors.get(name, 0.0)) * unit.factor
-            for path, (name, unit) in zip(values.T, self.units().items())
+            for path, (name, unit) in zip([*self.values[place].T, *premia], self.units().items())
         }
 
     def _shown_band(self, shock: str, name: str) -> list[Array]:
         """Its two ends in the unit that tables and figures use, or nothing."""
-        if self.bands is None:
+        if self.bands is None or name not in self.variables:
             return []
         return list(self.bands[:, self.shocks.index(shock), :, self.variables.index(name)] * self.units()[name].factor)
 
@@ -154,13 +172,14 @@ class Responses(Result):
             ends = {shock: self._shown_band(shock, name) for shock in paths}
             bands = [Band(f"{BAND:.0%}", periods, own[0], own[1], shock) for shock, own in ends.items() if own]
             panel = Panel(panel_title(self.structure, name), unit.long, lines, bands=bands)
-            if self.unconstrained is not None and len(self.shocks) == 1:
+            if self.unconstrained is not None and len(self.shocks) == 1 and name in self.variables:
                 free = self.unconstrained[0, :, self.variables.index(name)] * unit.factor
                 panel = _with_regimes(panel, free, self.binding[self.shocks[0]])
             panels.append(panel)
         return panels, self.heading(self.shocks[0]) if len(self.shocks) == 1 else "Impulse responses"
 
     def _content(self) -> dict[str, Any]:
+        premia = list(self.premia.values())
         ends = {} if self.bands is None else dict(zip(("irf_lower", "irf_upper"), self.bands.transpose(0, 1, 3, 2)))
         return {
             "order": self.order,
@@ -170,6 +189,7 @@ class Responses(Result):
             "irf": plain.named(self.values.transpose(0, 2, 1), self.shocks, self.variables),
             **{key: plain.named(own, self.shocks, self.variables) for key, own in ends.items()},
             **({"binding": {shock: _periods(own, 0) for shock, own in self.binding.items()}} if self.binding else {}),
+            **({"premia": plain.named(np.stack(premia, axis=1), self.shocks, list(self.premia))} if premia else {}),
         }
 
     def _records(self) -> Records:
@@ -177,6 +197,8 @@ class Responses(Result):
         if self.bands is not None:
             names += [f"{name}.{end}" for end in ("lower", "upper") for name in self.variables]
             table = np.concatenate([table, *self.bands], axis=2)
+        names += self.names[len(self.variables) :]
+        table = np.dstack([table, *(self.premia[name] for name in self.shown_premia)])
         rows: Iterable[list[Cell]] = (
             [shock, t, *row] for shock, path in zip(self.shocks, table) for t, row in enumerate(path.tolist())
         )

@@ -11,6 +11,7 @@ import numpy as np
 
 from mdlc import limits
 from mdlc.analysis import impulses
+from mdlc.analysis.bounds import warn_if_past_bounds
 from mdlc.analysis.dynamics import Perturbation
 from mdlc.analysis.equilibrium import Equilibrium
 from mdlc.analysis.history import simulated
@@ -99,7 +100,7 @@ class Solution(Result):
 
     @property
     def portfolio(self) -> "PortfolioSolution | None":
-        """`holdings`, `unconstrained` and `status` are by holding; `by_shock` and `variance_shares` explain them."""
+        """`holdings`, `unconstrained`, `status`, `premia` and `slopes` are by holding."""
         return self.equilibrium.portfolio
 
     def select(self, variables: Names = None, hp_filter: float | None = None, units: str | None = None) -> Self:
@@ -147,6 +148,14 @@ class Solution(Result):
         responses = Responses(
             shocks, names, values, sizes, self.steady_state, self.parameters, self.order, structure, _floors=floors
         )
+        warn_if_past_bounds(self.equilibrium.steady, values)
+        if self._has_premium_responses:
+            from mdlc.analysis.premia import premium_responses
+
+            assert self.portfolio and self.equilibrium.watched
+            paths = premium_responses(self.equilibrium.watched(), self.portfolio, innovations, periods)
+            premia = dict(zip(self.portfolio.places, paths.transpose(2, 0, 1)))
+            responses = replace(responses, premia=premia, shown_premia=tuple(premia))
         if structure.occbin and constrained:
             from mdlc.results.regimes import constrained_responses
 
@@ -159,6 +168,10 @@ class Solution(Result):
             responses = replace(responses, bands=np.quantile(draws, [(1 - BAND) / 2, (1 + BAND) / 2], axis=0))
         return responses.select(self.chosen, self.unit_choice)
 
+    @property
+    def _has_premium_responses(self) -> bool:
+        return bool(self.equilibrium.watched and (self.order > 1 or self.structure.moving_holdings))
+
     def simulate(self, periods: int = 200, seed: int = 0, drop: int = 0, *, constrained: bool = True) -> Path:
         """A random path, pruned above order 1. It starts `drop` periods earlier, from the steady state or `histval`."""
         require_sample(periods, seed, drop)
@@ -168,6 +181,7 @@ class Solution(Result):
         with np.errstate(all="ignore"):
             values = simulated(self.equilibrium, innovations)[drop:] + steady.levels[: len(structure.variables)]
         require_finite(values, structure.variables, "path")
+        warn_if_past_bounds(steady, values - steady.levels[: len(structure.variables)])
         exogenous = {name: steady.by_name[name] + innovations[drop:, k] for k, name in enumerate(structure.shocks)}
         title = f"Simulation of {counted(periods, 'period')}, seed {seed}{AT_ORDER[self.order]}"
         details = {"order": self.order, "seed": seed, "steady_state": self.steady_state}
@@ -225,9 +239,9 @@ class Solution(Result):
     def _picked(self) -> list[int]:
         return solution_tables.places(self.structure.variables, self.variables)
 
-    def _every_response(self, asked: Sequence[str]) -> dict[str, Any]:
+    def _every_response(self, key: str, asked: Sequence[str]) -> dict[str, Any]:
         """As far as the latest date asked for. A shock asked for by name has zero responses if it has no variance."""
-        paths = [path.split(".") for path in asked if path.startswith("irf.")]
+        paths = [path.split(".") for path in asked if path.startswith(f"{key}.")]
         dates = [int(keys[-1]) for keys in paths if keys[-1].isdigit()]
         periods = max(_RESPONSE_PERIODS, max(dates, default=0) + 1)
         variances = dict(zip(self.structure.shocks, np.diag(self.equilibrium.steady.model_values.covariance)))
@@ -235,15 +249,15 @@ class Solution(Result):
         still = [name for name, variance in variances.items() if name in named and not variance]
         found: dict[str, Any] = {}
         if still:
-            found |= self.irf(still, 0.0, periods)._content()["irf"]
+            found |= self.irf(still, 0.0, periods)._content()[key]
         if any(variances.values()) or not still:
-            found |= self.irf(periods=periods)._content()["irf"]
+            found |= self.irf(periods=periods)._content()[key]
         return found
 
     def sections(self, asked: Sequence[str] = ()) -> Sections:
         """The keys of `to_dict`, each with the function that computes it.
 
-        A sweep gives the dotted paths that it has `asked` for. They may reach into "irf" and "welfare" too.
+        A sweep gives the dotted paths that it has `asked` for. They may reach into "irf", "premia" and "welfare" too.
         """
         names = self.variables
         sections: Sections = {
@@ -256,13 +270,15 @@ class Solution(Result):
             ),
         }
         if self.portfolio:
-            brief = ("portfolio.holdings", "portfolio.unconstrained", "portfolio.status")
+            brief = tuple(f"portfolio.{key}" for key in ("holdings", "unconstrained", "status", "premia", "slopes"))
             explained = not asked or any(path.startswith("portfolio") and not path.startswith(brief) for path in asked)
             sections["portfolio"] = lambda: self._portfolio_content(explained)
         if self.structure.planner:
             sections["planner_objective"] = lambda: self.planner_objective()._content()
         if asked:
-            sections["irf"] = lambda: self._every_response(asked)
+            sections["irf"] = lambda: self._every_response("irf", asked)
+            if self._has_premium_responses:
+                sections["premia"] = lambda: self._every_response("premia", asked)
             sections["welfare"] = lambda: self.welfare().content_for(asked)
         return sections | self._method_sections()
 
@@ -301,7 +317,10 @@ class Solution(Result):
             "holdings": plain.named(list(solution.holdings.values()), list(solution.holdings)),
             "unconstrained": plain.named(list(solution.unconstrained.values()), list(solution.unconstrained)),
             "status": solution.status,
+            "premia": solution.premia,
         }
+        if self.structure.moving_holdings:
+            content["slopes"] = {name: dict(slopes) for name, slopes in solution.slopes.items()}
         if explained:
             content["by_shock"] = {name: plain.named(values, shocks) for name, values in solution.by_shock.items()}
             content["variance_shares"] = {name: plain.named(v, shocks) for name, v in solution.variance_shares.items()}

@@ -1,7 +1,7 @@
 """Welfare as a result."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -26,11 +26,15 @@ ByGroup = dict[str, float]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Welfare(Result):
-    """Gains by group, as fractions of consumption in every period. The group "all" is everybody."""
+    """Gains by group, as fractions of consumption in every period. The group "all" is everybody.
+
+    They are those of the file's first welfare block. `blocks` has each that has a name.
+    """
 
     equilibrium: Equilibrium
     shocks: tuple[str, ...]
     size: float | None
+    place: int = 0  # among the welfare blocks
 
     def __post_init__(self) -> None:
         if self.equilibrium.structure.welfare is None:
@@ -38,11 +42,17 @@ class Welfare(Result):
             raise ModelFileError("the file has no welfare block", self.equilibrium.structure.source, hint)
 
     @cached_property
+    def blocks(self) -> dict[str, "Welfare"]:
+        names = [block.name for block in self.equilibrium.structure.welfare_blocks]
+        return {name: replace(self, place=k) if k != self.place else self for k, name in enumerate(names) if name}
+
+    @cached_property
     def _analysis(self) -> Gains:
-        if self.equilibrium.structure.portfolio:
+        structure = self.equilibrium.structure
+        if structure.portfolio and not self.place:
             note("welfare starts from the optimal holdings, swapped at riskless prices")
         with limits.deep_recursion(), np.errstate(all="ignore"):
-            return self.equilibrium.method.gains(self.equilibrium)
+            return self.equilibrium.method.gains(self.equilibrium, structure.welfare_blocks[self.place])
 
     def _by_group(self, values: Array) -> ByGroup:
         return dict(zip(self._analysis.groups, values.tolist()))
@@ -72,7 +82,18 @@ class Welfare(Result):
 
     def content_for(self, asked: Sequence[str] = ("welfare",)) -> dict[str, Any]:
         """The "welfare" key of `to_dict`, computed as far as these dotted paths need it."""
+        content = self._own_content([path for path in asked if path.split(".")[:2] != ["welfare", "blocks"]])
+        inner = [path.split(".")[2:] for path in asked if path.split(".")[:2] in (["welfare"], ["welfare", "blocks"])]
+        if self.blocks and inner:
+            content["blocks"] = {
+                name: block._own_content(
+                    [".".join(["welfare", *keys[1:]]) for keys in inner if keys[:1] in ([], [name])]
+                )
+                for name, block in self.blocks.items()
+            }
+        return content
 
+    def _own_content(self, asked: Sequence[str]) -> dict[str, Any]:
         def plainly(gains: ByGroup) -> dict[str, Any]:
             return plain.named(list(gains.values()), list(gains))
 
@@ -89,17 +110,28 @@ class Welfare(Result):
     def _content(self) -> dict[str, Any]:
         return {"welfare": self.content_for()}
 
+    @property
+    def _shown(self) -> dict[str, "Welfare"]:
+        """Of several blocks, the first shows all, each by the prefix of its groups."""
+        if self.place or len(self.equilibrium.structure.welfare_blocks) == 1:
+            return {"": self}
+        unnamed = {} if self in self.blocks.values() else {"": self}
+        return unnamed | {f"{name}.": block for name, block in self.blocks.items()}
+
+    def _joined(self, gains_of: Callable[["Welfare"], ByGroup]) -> ByGroup:
+        return {prefix + group: gain for prefix, own in self._shown.items() for group, gain in gains_of(own).items()}
+
     def _columns(self) -> dict[str, ByGroup]:
-        columns = {f"after {name}": gains for name, gains in self.after_shock.items()}
-        columns["recurring"] = self.recurring
+        columns = {f"after {name}": self._joined(lambda own: own.after_shock[name]) for name in self.after_shock}  # noqa: B023
+        columns["recurring"] = self._joined(lambda own: own.recurring)
         if self.unconditional:
-            columns["unconditional"] = self.unconditional
+            columns["unconditional"] = self._joined(lambda own: own.unconditional)
         return columns
 
     def _records(self) -> Records:
-        columns = self._columns()
+        columns, shares = self._columns(), self._joined(lambda own: own.shares)
         rows: list[list[Cell]] = [
-            [group, share, *(gains[group] for gains in columns.values())] for group, share in self.shares.items()
+            [group, share, *(gains[group] for gains in columns.values())] for group, share in shares.items()
         ]
         return ("group", "share", *columns), rows
 
@@ -113,7 +145,7 @@ class Welfare(Result):
         return [Table(title, ["", "% of people", *header[2:]], body, footnote=footnote)]
 
     def _panels(self) -> tuple[list[Panel], str]:
-        groups = tuple(self.shares)
+        groups = tuple(self._joined(lambda own: own.shares))
         panels = []
         for name, gains in self._columns().items():
             title = name[0].upper() + name[1:]

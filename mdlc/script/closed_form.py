@@ -33,7 +33,8 @@ def run_closed_form(model_values: ModelValues, given: Numbers) -> dict[str, floa
     evaluator = dynare_evaluator(model_values, values, given, cache(lambda: _matlab(model_values)))
     largest = 1.0
     for line in structure.closed_form:
-        if line.target in model_values.pinned and line.target in structure.parameters:
+        is_pinned = line.target in model_values.pinned and line.target in structure.parameters
+        if is_pinned or line.target in structure.moving_holdings:
             continue
         value = evaluator.number(line.value)
         if isinstance(value, float):

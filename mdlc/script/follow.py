@@ -76,6 +76,13 @@ class Script:
         for name in [*(structure.portfolio.parameters if structure.portfolio else ()), *self.fixed]:
             if name in structure.parameters:
                 self._set_parameter(name, 0.0)
+        self._keep_holdings()
+
+    def _keep_holdings(self) -> None:
+        """A holding that is a variable is pinned as a parameter is, whatever level the file gives it."""
+        for name in self.structure.moving_holdings:
+            if name in self.fixed:
+                self.values.levels[name] = self.fixed[name]
 
     @cached_property
     def host(self) -> "DynareHost":
@@ -106,6 +113,7 @@ class Script:
     def snapshot(self, command: tree.Command | None = None) -> ModelValues:
         if self._has_host:
             self.host.interpreter.base.owned.clear()  # the copy holds the arrays too
+        self._keep_holdings()
         values = self.values.copy()
         values.command = command
         return values
@@ -120,6 +128,7 @@ class Script:
             self.host.set_covariance(statement)
         elif isinstance(statement, AnyCommand) and statement.name not in _OF_THE_MODEL:
             self._command(statement)
+        self._keep_holdings()
         if self._has_host:
             self.host.refresh()
 
@@ -160,6 +169,8 @@ class Script:
             self._insert_steady_at_path_end()
         if block.kind not in DEFERRED:
             self._note_if_late(block.at)
+        if block.kind == "optim_weights" and self.values.simple_rule.weights and "osr" not in self.values.results:
+            self.values.notes.append(caution("as in Dynare, these weights replace the earlier ones", block.at))
         blocks.follow_block(block, self.values, self.evaluator)
 
     def _note_if_late(self, at: Position) -> None:
@@ -203,6 +214,8 @@ class Script:
         if self.structure.planner:
             self._set_discount(command)
         if command.name == "osr_params":
+            if values.simple_rule.parameters and "osr" not in values.results:
+                values.notes.append(caution("as in Dynare, this osr_params replaces the earlier one", command.at))
             values.simple_rule = values.simple_rule._replace(parameters=command.names)
         if command.name == "occbin_setup":
             values.surprises_set_up = values.surprises

@@ -330,6 +330,8 @@ class DynareHost:
         arguments = {EXTENDED_PATH: (None if start is None else np.ravel(start), whole(periods), shocks)}  # type: ignore[arg-type]
         after = self._solved("extended_path", dict(zip(("options_", "M_", "oo_"), structs)), [], **arguments)[1]
         series = self.interpreter.cause("mdlc has no dseries; the path is in oo_.endo_simul")
+        if call.outputs:
+            note("this first output would be a dseries: lines that use it are passed over. See oo_.endo_simul", series)
         return (series, results_struct(after))[: max(call.outputs, 1)]
 
     def _resol(self, call: Call, _: Value, model: Value, options: Value, *more: Value) -> tuple[Value, ...]:

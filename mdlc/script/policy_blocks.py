@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from mdlc.errors import ModelFileError
 from mdlc.matlab.evaluator import Evaluator
 from mdlc.matlab.undefined import Undefined
 from mdlc.syntax import tree
@@ -23,9 +24,9 @@ class SimpleRule(NamedTuple):
     bounds: Mapping[tuple[str, ...], Line] = {}
 
     def after(self, block: tree.Block, evaluator: Evaluator) -> "SimpleRule":
-        lines = {
-            tuple(own.name for own in item.names): Line(item.names, tuple(map(evaluator.number, item.values)))
-            for item in block.items
-            if isinstance(item, tree.Clause)
-        }
+        lines = {}
+        for item in (item for item in block.items if isinstance(item, tree.Clause)):
+            if (names := tuple(own.name for own in item.names)) in lines:
+                raise ModelFileError(f"{block.kind} has two lines for {', '.join(names)}", item.at)
+            lines[names] = Line(item.names, tuple(map(evaluator.number, item.values)))
         return self._replace(weights=lines) if block.kind == "optim_weights" else self._replace(bounds=lines)

@@ -87,6 +87,8 @@ def simulated(options: Struct, start: Value, rule: Struct, shocks: Value, order:
     steady, innovations, terms = real(rule["ys"]).ravel(), real(shocks), _Rule(rule, whole(order))
     if real(start).size != len(steady) or innovations.shape[1] != terms.impact.shape[1]:
         raise MatlabError("simult_ takes a value for each variable, and a column for each shock")
+    if terms.order > 1 and np.isnan(terms.risk).any():
+        raise Unavailable("the second order of a moving holding is unknown, so use stoch_simul(periods=...)")
     require_size(len(steady), len(innovations))
     gaps = real(start).ravel() - steady
     follow = terms.pruned if terms.order == 1 or is_true(options["pruning"]) else terms.unpruned

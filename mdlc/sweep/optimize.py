@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mdlc.arrays import Array
-from mdlc.errors import SolutionError, UsageError, listing, warn
+from mdlc.errors import SolutionError, UsageError, listing, note, warn
 from mdlc.model.structure import Structure
 from mdlc.numerics import minimum
 from mdlc.results.optimum import Optimum
@@ -113,6 +113,8 @@ def optimize(
 ) -> Optimum:
     """A first look over the ranges, on all cores, and then a local search from the best of its points."""
     low, high = np.array(list(ranges.values())).T
+    if both := [name for name in ranges if name in request.pinned]:
+        note(f"the search varies {listing(both)}, whatever value was set")
     points, names = _first_look(low, high), list(ranges)
     job = job_for(structure, dict(zip(names, points[0].tolist())), request, jobs)[0]
     search = _Search(job, names, -1.0 if is_maximum else 1.0)

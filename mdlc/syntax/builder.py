@@ -156,6 +156,9 @@ class Builder(Transformer[Any, Any]):
         tags, left, right, bound = parts
         return tree.Equation(left, right, bound, tags, left.at)
 
+    def named_clause(self, parts: Parts) -> tree.Clause:
+        return self.clause([parts[0], *parts[2:]])._replace(names=(self.name(parts[1:]),))
+
     def target(self, parts: Parts) -> tree.Clause:
         return tree.Clause("target", (self.name(parts),), tuple(parts[1:]), {}, parts[0].at)
 

@@ -15,6 +15,7 @@ from mdlc.syntax.matlab.statements import BLOCK_COMMENT, OPENERS, nested
 from mdlc.syntax.parser import parse_words, require_within_limits
 from mdlc.syntax.source import Position, Source
 
+_OPTION = re.compile(r"\s*\w+\s*=[^=]")  # where MATLAB would have an index
 _BLOCK_END = re.compile(r"(?i)//[^\n]*|%[^\n]*|/\*(?s:.*?)(?:\*/|\Z)|(?P<end>\bend\s*;)")
 _VERBATIM_END = re.compile(r"(?im)^[^\S\n]*end\s*;")
 _ENDS_VERBATIM = re.compile(r"(?i)end\s*;")
@@ -103,9 +104,8 @@ class _Scanner:
         if head.type != "NAME" or word not in keywords.KEYWORDS or (following.type == "_EQUALS" and word != "periods"):
             return False
         if word in keywords.UNRESERVED:
-            opens = following.type == "_SEMICOLON" or (
-                following.type == "_OPEN" and word in ("discretization", "bellman")
-            )
+            has_options = word in ("discretization", "bellman") or _OPTION.match(self.source.text, following.end)
+            opens = following.type == "_SEMICOLON" or (following.type == "_OPEN" and bool(has_options))
             return opens or self._lacks_semicolon(head, following)
         return head.text not in self.declared or following.type != "_EQUALS"
 

@@ -3,6 +3,11 @@
 // relative to its own country's CPI. docs/replications/andrei.md explains each erratum.
 // Equation numbers here are those of appendix A. In a pair of numbers, the second is the foreign country's.
 
+// -D moving_portfolio=1 lets the equity position move, which goes beyond the paper.
+@#ifndef moving_portfolio
+  @#define moving_portfolio = 0
+@#endif
+
 // Each country: its suffix, its name, the other's suffix, and the price of the other's basket in its own.
 @#define countries = [("", "home", "s", "Q"), ("s", "foreign", "", "(1/Q)")]
 @#define star(suffix) = ["", "^*"][1 + length(suffix)]
@@ -42,17 +47,22 @@ parameters
   trade_cost $\tau$      (long_name='Gross iceberg cost')
   zeta       $\zeta$     (long_name='Persistence of productivity')
   sd_a       $\sigma_a$  (long_name='Size of productivity shocks')
-  alphaE     $\alpha_E$  (long_name='Net holding of home equity')
 ;
+@#if moving_portfolio
+var        alphaE $\alpha_E$ (long_name='Net holding of home equity');
+@#define held = "alphaE(-1)"
+@#else
+parameters alphaE $\alpha_E$ (long_name='Net holding of home equity');
+@#define held = "alphaE"
+@#endif
 
 // The paper: the first row of each table
 rho = 2;  mu = 0.5;  theta = 1.1;  trade_cost = 1;
 // Not stated. No table depends on the first two; the others are inferred from Tables 1 and 2.
 beta = 0.99;  sd_a = 0.01;  zeta = 1;  frisch = 0.5;
-alphaE = 0;
 
 model;
-  [name='(11) Wealth']                        W = W(-1)*rEs + alphaE*(rE - rEs) + w*L + profit - C;
+  [name='(11) Wealth']                        W = W(-1)*rEs + @{held}*(rE - rEs) + w*L + profit - C;
   [name='(21) Home return']                   rE = (profit + v)/v(-1);
   // Erratum: (31) and (90) have Q(-1)/Q.
   [name='(31) Foreign return']                rEs = (profits + vs)/vs(-1)*Q/Q(-1);

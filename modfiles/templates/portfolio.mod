@@ -40,7 +40,7 @@ parameters
 
 beta = 0.96;  sigma = 2;
 rho_y = 0.8;  sd_y = 0.02;  sd_m = 0.01;
-b_home = 0;  // A holding is a parameter. This is only where the search starts.
+b_home = 0;  // Only where the search starts. For a holding that moves, declare it in var and write b_home(-1).
 
 model;
   // All wealth earns the foreign return; the part in home bonds also earns the difference.

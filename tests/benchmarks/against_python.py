@@ -56,6 +56,12 @@ def portfolio_rows(folder, repeats, files):
 
     pinned, free = (median(lambda given=given: call(lambda: solve(**given)), 60) for given in ({"sF": 0.5}, {}))
     yield Row("Kolasa's portfolio, in process", "5 solves at a given share", Measure(5 * pinned.seconds), free, 1)
+    moving = mdlc.load("kolasa2016", defines={"moving_portfolio": 1})
+    curved, moved = (
+        median(lambda own=own: call(lambda: own.with_parameters(gamma_pi=1.85 + 1e-6 * next(steps)).solve(2)), 60)
+        for own in (model, moving)
+    )
+    yield Row("Kolasa's moving share, order 2", "2 solves with a constant one", Measure(2 * curved.seconds), moved, 1)
     one = cold_and_warm(["solve", "kolasa2016"], folder, repeats, ["solve", "rbc"])[1]
     sweep = [*MDLC, "sweep", "kolasa2016", "--vary", "gamma_pi=1.5:2.5:1000"]
     whole = median(lambda: process(sweep, folder, folder / "cache"), min(repeats, 3))

@@ -2,6 +2,7 @@
 
 import math
 import random
+from functools import partial
 
 import numpy as np
 import pytest
@@ -121,7 +122,7 @@ def test_numba_equals_python():
 def test_all_periods_at_once_equal_one_at_a_time():
     model = compiled(expressions(0, depth=0))
     periods = np.column_stack([point(model, seed) for seed in range(3)])
-    for function in (model.residuals, model.jacobian, model.hessian):
+    for function in (model.residuals, model.jacobian, partial(model.higher, 2)):
         singly = np.column_stack([function(column, PARAMETERS) for column in periods.T])
         assert_allclose(function(periods, PARAMETERS), singly, rtol=1e-12, atol=1e-14)
 

@@ -133,7 +133,7 @@ def test_which_commands_keep_the_parameters_of_steady_state_model(command, rho):
         ("estimation(datafile=data, mh_replic=0);", "run without its effect"),
         ("method_of_moments(datafile=data);", "'method_of_moments'"),
         ("occbin_solver(simul_periods=10);", "'occbin_solver'"),
-        ("stoch_simul(order=3);", "order 3 is not available"),
+        ("stoch_simul(order=4);", "order 4 is not available"),
         ("stoch_simul(one_sided_hp_filter=1600);", "'one_sided_hp_filter'"),
         ("for i = 1:elsewhere(2)\nstoch_simul;\nend", "whether 'stoch_simul' runs"),
     ],

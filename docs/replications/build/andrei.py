@@ -134,3 +134,14 @@ def inferred(section):
     for line, sweep in zip(rows[1:], (frisch, sd_f)):
         line.append(numbers(row[income] for row in sweep))
     yield table(["Parameter", "Values (ours in bold)", "Inferred from", "Paper", "mdlc at each value"], rows)
+
+
+@page.section
+def moving_position(section):
+    rows = []
+    for name, settings in {"benchmark": "--set trade_cost=1.35", "firms": "--set sd_f=0.01"}.items():
+        result = section.json(f"irf andrei2008_{name} -D moving_portfolio=1 {settings} --vars alphaE,home_share,W")
+        for shock, own in result["irf"].items():
+            changes = number(own["alphaE"][0], 3), number(100 * own["home_share"][0], 3), number(own["W"][0], 3)
+            rows.append([f"`andrei2008_{name}`", f"`{shock}`", *changes])
+    yield table(["Model", "Shock", "Position `alphaE`", "Home share, points", "Net foreign assets"], rows)

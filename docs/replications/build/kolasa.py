@@ -147,3 +147,32 @@ def adjustment_cost(section):
             ]
         ],
     )
+
+
+@page.section
+def foreign_debt(section):
+    rows = section.sweep(f"kolasa2016 --vary debt_y=0,{0.547 / 16:.7f},{0.547 / 4},0.547 --report sF")
+    shares = [100 * row["portfolio.holdings.sF"] for row in rows]
+    yield table(
+        ["", "Paper", "mdlc, `debt_y` = 0.547/16", "0.547/4", "0.547"],
+        [["Rise in the share, in points", number(19.0 - 15.5, 1), *(number(own - shares[0], 1) for own in shares[1:])]],
+    )
+
+
+@page.section
+def moving_share(section):
+    result = section.json(
+        "irf kolasa2016 -D moving_portfolio=1 --vars sF,premium.sF --periods 21 --plot figures/kolasa_moving.png"
+    )
+    yield image("kolasa_moving", "Responses of the foreign-currency share and of the currency premium to each shock")
+    yield table(
+        ["One standard deviation", "Share on impact, points", "After a year", "Premium on impact, basis points"],
+        [
+            [
+                f"`{shock}`",
+                *(number(100 * own["sF"][t]) for t in (0, 4)),
+                number(1e4 * result["premia"][shock]["sF"][0], 3),
+            ]
+            for shock, own in result["irf"].items()
+        ],
+    )

@@ -2,7 +2,8 @@
 
 A holding is a table over the state in which a household ends the period: its shock, and the assets it chose. To first
 order it is a transfer at date 0 of the holding times the excess return. It is optimal if the regression of the
-household's log marginal value, averaged over tomorrow's shock, on the excess returns is that of the first investor.
+household's log marginal value, averaged over tomorrow's shock, on the excess returns gives the prices of risk.
+Those are the first investor's coefficients; among households alone, they are whatever clears the markets.
 """
 
 from collections.abc import Mapping
@@ -28,6 +29,12 @@ _MOST_SWEEPS = 10_000  # Gauss-Seidel is slow when returns are nearly collinear
 _SETTLED = 1e-13  # a sweep's change in the holdings, relative to the largest, that is rounding error
 
 
+def isolating_shocks(responses: ImpactResponses) -> Array:
+    """For each excess return, the mix of shocks that moves it by one and no other, as a regression does."""
+    factor = cholesky(responses.covariance)
+    return factor @ np.linalg.pinv(responses.excess @ factor)
+
+
 def best_holdings(
     portfolio: Portfolio,
     investor: Investor,
@@ -35,11 +42,12 @@ def best_holdings(
     system: SequenceSystem,
     paths: Array,
     responses: ImpactResponses,
+    prices: Array,
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """The holdings that are optimal at these prices, with and without their bounds. Each is a table by grid point.
 
     `paths` are the responses, by level, period and shock. For each holding, gap + slope*holding = 0, where the gap is
-    how much more the household's marginal value moves with that excess return than the first investor's does.
+    how much more the household's marginal value moves with that excess return than its price of risk says.
     """
     require_distinct_returns(portfolio, responses, list(range(len(investor.holdings))))
     linearized = next(each for each in system.linearized_blocks if each.block.name == investor.dimension)
@@ -48,8 +56,6 @@ def best_holdings(
     row = linearized.count + peers.index(investor.name)  # the integrand that is its marginal value
     factor = cholesky(responses.covariance)
     excess = responses.excess @ factor
-    # The mix of shocks that moves one excess return by one, and no other, gives the regression coefficients.
-    mixes = factor @ np.linalg.pinv(excess)
     values = integrands(stationary.block, space, stationary.bindings, stationary.complete, stationary.lottery)
     level = space.expectation(values[row])
     limits = [portfolio.bounds.get(name) for name in investor.holdings]
@@ -59,10 +65,10 @@ def best_holdings(
     if investor.where:
         chooses &= evaluate(investor.where) != 0
     roots, slopes = np.zeros((2, len(investor.holdings), space.size))
-    for j, (name, mix) in enumerate(zip(investor.holdings, mixes.T)):
+    for j, (name, mix) in enumerate(zip(investor.holdings, isolating_shocks(responses).T)):
         faced = {aggregate: paths[system.place[aggregate]] @ mix for aggregate in linearized.aggregates}
         response = space.expectation(linearized.on_impact(faced, system.horizon).integrands[row])
-        gap = response - level * (responses.marginal_values[0] @ mix)
+        gap = response - level * prices[j]
         slopes[j] = space.expectation(linearized.first_inputs(faced) @ linearized.unit_surprises[name].integrands[row])
         if not (slopes[j][chooses] != 0).all():
             hint = f"Pay it in the budget constraint, as {name}(-1) times its excess return."

@@ -284,6 +284,8 @@ def _failure(system: StackedSystem, outcome: _Outcome) -> SolutionError:
             finding = ex.undefined_term(equation.residual, ex.evaluator(_values_in(system, outcome.levels, period)))
         lines.append(f"  {equation.describe()}, in period {period + 1}: {finding}")
     hint = "Check the initial and terminal values ('steady;' after initval or endval), or try a smaller shock."
+    if bounds := structure.equations[worst[0]].bounds:
+        hint = f"Check that the terminal value of '{bounds.name}' is within its bound, on line {bounds.at.line}. {hint}"
     return SolutionError("\n".join(lines), structure.equations[worst[0]].at, hint)
 
 
@@ -310,4 +312,4 @@ def _warn_of_crossed_bounds(system: StackedSystem, levels: Array) -> None:
         lower, upper = values[rows[f"lower {bounds.name}"]], values[rows[f"upper {bounds.name}"]]
         if (path < lower - _NEAR_GOAL).any() or (path > upper + _NEAR_GOAL).any():
             message = f"'{bounds.name}' crosses this bound: as in Dynare, it is ignored without the option lmmcp"
-            warn(message, bounds.at, "Write perfect_foresight_solver(lmmcp);")
+            warn(message, bounds.at, "Give it to the command, as in perfect_foresight_solver(lmmcp);")

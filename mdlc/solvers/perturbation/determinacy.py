@@ -155,6 +155,8 @@ def _helpful_changes(compiled: CompiledModel, derivatives: Derivatives, threshol
 def _changes(compiled: CompiledModel, derivatives: Derivatives) -> Iterator[tuple[str, Array, int]]:
     """Each change in words, the derivatives that it moves, and by how much. The likeliest mistakes come first."""
     structure, layout = compiled.structure, compiled.layout
+    if structure.multipliers:  # a change to an equation would change the planner's conditions too
+        return
     rows, slots, _ = derivatives
     levels, shifts = layout.level[slots], layout.shift[slots]
     for level, name in enumerate(structure.variables):

@@ -34,6 +34,7 @@ class FirstOrder:
     units: Array  # of each of the rule's variables, its copies included
     slopes: Array  # the derivatives that it was solved from
     threshold: float
+    compiled: CompiledModel  # whose slots its timing places
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +48,12 @@ class Linearizer:
     def timing(self) -> Timing:
         return model_timing(self.compiled)
 
-    def solve(self, steady: SteadyState, near: FirstOrder | None = None, by: Solver | None = None) -> FirstOrder:
+    def solve(
+        self, steady: SteadyState, near: FirstOrder | None = None, by: Solver | None = None, least: Array | float = 0.0
+    ) -> FirstOrder:
         """`near` is an earlier result. It stands if it has these derivatives, as after `check`.
 
-        The rule is the stable one, unless it is found `by` another solver.
+        The rule is the stable one, unless it is found `by` another solver. `natural_scales` says what `least` is.
         """
         options, structure = steady.model_values.options, self.compiled.structure
         at = structure.stop.at if structure.stop else structure.equations[0].at
@@ -60,18 +63,18 @@ class Linearizer:
         if "qz_criterium" in options and not isinstance(options["qz_criterium"], np.ndarray):  # [] means the default
             threshold = number_option(options, "qz_criterium", STABLE, at, whole=False) or STABLE
         unscaled = dynamic_derivatives(self.compiled, steady, self.timing.column >= 0)
-        scales = natural_scales(self.compiled, steady, unscaled)
+        scales = natural_scales(self.compiled, steady, unscaled, least=least)
         derivatives = scales.applied(self.compiled, unscaled)
         rows, slots, values = derivatives
         by_name = dict(zip(structure.levels, scales.units.tolist()))
         units = np.array([by_name[name] for name, _ in self.timing.labels])
         if near and near.threshold == threshold and np.array_equal(near.slopes, values):
-            return FirstOrder(near.rule, scales, units, values, threshold)
+            return FirstOrder(near.rule, scales, units, values, threshold, self.compiled)
         system = assemble(self.timing, rows, self.timing.column[slots], values)
         if by:
-            return FirstOrder(by(system, units, threshold), scales, units, values, threshold)
+            return FirstOrder(by(system, units, threshold), scales, units, values, threshold, self.compiled)
         try:
-            return FirstOrder(solve_first_order(system, threshold), scales, units, values, threshold)
+            return FirstOrder(solve_first_order(system, threshold), scales, units, values, threshold, self.compiled)
         except NoUniqueSolution as failure:
             from mdlc.solvers.perturbation.determinacy import explain
 

@@ -36,19 +36,24 @@ class Scales(NamedTuple):
 
 
 def natural_scales(
-    compiled: CompiledModel, steady: SteadyState, derivatives: Derivatives, sums: Array | None = None
+    compiled: CompiledModel,
+    steady: SteadyState,
+    derivatives: Derivatives,
+    sums: Array | None = None,
+    least: Array | float = 0.0,
 ) -> Scales:
     """A variable's unit is |M^-1| h: how far it would move, were no effect to cancel another.
 
     M is the equations' derivative in the variables, and h the size of their terms and of their shocks. A movement far
     below that unit is rounding error. `sums` are the gross sizes of the sums over households, if there are any.
+    A level counts as at `least` so large.
     """
     structure, layout = compiled.structure, compiled.layout
     rows, slots, values = derivatives
     count = len(structure.unknowns)
     levels = layout.level[slots]
     deviations = np.sqrt(np.diag(steady.model_values.covariance))
-    moves = np.abs(steady.levels)
+    moves = np.maximum(np.abs(steady.levels), least)
     units = np.ones(len(steady.levels))
     first_sum = len(moves) - len(structure.sums)
     if sums is not None:

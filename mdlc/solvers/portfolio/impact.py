@@ -69,11 +69,12 @@ def measure_impact(
 
     def innovations(role: str) -> Array:
         picks = [today & (layout.jacobian_rows == row) for row in layout.rows[role]]
-        return np.array([slopes[pick] @ impact[layout.level[layout.jacobian_slots[pick]]] for pick in picks])
+        rows = [slopes[pick] @ impact[layout.level[layout.jacobian_slots[pick]]] for pick in picks]
+        return np.reshape(rows, (len(rows), impact.shape[1]))
 
     _require_equal_returns(portfolio, values[layout.rows["returns"]])
     levels = values[layout.rows["marginal values"]]
-    if compiled.structure.linear and not np.abs(levels).max() > _ZERO_LEVEL:
+    if compiled.structure.linear and not np.abs(levels).max(initial=0.0) > _ZERO_LEVEL:
         levels = np.ones_like(levels)  # a linear model's variables are log deviations already
     _require_logs(portfolio, levels)
 

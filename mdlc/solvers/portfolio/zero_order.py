@@ -7,7 +7,7 @@ root. The covariances themselves have a pole, and a false root at infinity.
 
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -76,6 +76,17 @@ class PortfolioSolution:
     places: dict[str, tuple[int, int]]
     responses: ImpactResponses
     visited: SolvedHoldings
+    slopes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # of a moving holding, on states dated t
+
+    @cached_property
+    def premia(self) -> dict[str, float]:
+        """The expected excess return that the first investor asks of each holding's asset: -cov(log m, x)."""
+        responses = self.responses
+        asked = -responses.excess @ responses.covariance @ responses.marginal_values[0]
+        deviations = np.sqrt(np.diag(responses.covariance))
+        size = (np.abs(responses.marginal_values[0]) @ deviations) * (np.abs(responses.excess) @ deviations)
+        asked[np.abs(asked) < _TOLERANCE * size] = 0.0
+        return {name: float(asked[asset]) + 0.0 for name, (_, asset) in self.places.items()}
 
     @cached_property
     def variance_shares(self) -> dict[str, Array]:

@@ -76,7 +76,10 @@ def no_steady_state(problem: StaticSystem, attempt: Attempt, start: Array) -> So
         )
     drifts = _drifts(problem, attempt.point, failing)
     far = [f"{name} = {x:.3g}" for name, x, x0 in zip(problem.names, attempt.point, start) if _is_far(x, x0)]
-    if drifts:
+    instruments = structure.planner.instruments if structure.multipliers and structure.planner else ()
+    if fixed := [name for name in instruments if name not in problem.free]:
+        hint = f"The planner chooses {listing(fixed)}: leave that out of steady_state_model, and guess it in initval."
+    elif drifts:
         lines += drifts
         hint = "Remove the constant, or write the model in ratios or growth rates, which do not trend."
     elif far:
@@ -106,8 +109,8 @@ def _drifts(problem: StaticSystem, point: Array, failing: Array) -> list[str]:
         for level in np.unique(layout.level[slots]):
             own = layout.level[slots] == level
             speed = values[own] @ layout.shift[slots][own]
-            if abs(values[own].sum()) < _CANCELS * abs(speed):
-                name = problem.compiled.structure.levels[level]
+            name = problem.compiled.structure.levels[level]
+            if abs(values[own].sum()) < _CANCELS * abs(speed) and name not in problem.compiled.structure.multipliers:
                 drift = -residuals[i] / speed
                 lines.append(f"'{name}' drifts: {problem.equations[i].label} moves it by {drift:.6g} every period.")
     return lines

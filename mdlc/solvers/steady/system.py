@@ -10,7 +10,7 @@ from mdlc import limits
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.matlab.undefined import Undefined
-from mdlc.model.structure import Equation
+from mdlc.model.structure import Equation, Structure
 from mdlc.numerics.newton import Slopes, System
 from mdlc.numerics.rank import equilibrate
 from mdlc.numerics.verifier import finite_part, sizes_and_heights
@@ -46,6 +46,16 @@ class SteadyState:
             return self.by_name[node.name]
         return self.parameters[self.model_values.structure.parameters.index(node.name)]
 
+    def extended_to(self, structure: Structure) -> "SteadyState":
+        """For the same model with further auxiliaries."""
+        own = self.model_values.structure
+        known, added = dict(self.by_name), structure.auxiliaries[len(own.auxiliaries) :]
+        evaluate = ex.evaluator(lambda node: known[node.name] if isinstance(node, Variable) else self.value_of(node))
+        for name, value in added:
+            known[name] = evaluate(value)
+        levels = np.insert(self.levels, len(own.unknowns), [known[name] for name, _ in added])
+        return replace(self, model_values=replace(self.model_values, structure=structure), levels=levels)
+
     def as_effects(self) -> Effects:
         """What a `steady` command leaves behind for the rest of the file."""
         values = self.model_values
@@ -80,6 +90,7 @@ class StaticSystem:
         assigned = (
             set(structure.declared) - instruments if self.runs_file else {line.target for line in structure.closed_form}
         )
+        assigned -= (held := set(structure.moving_holdings))  # they stay at the level that they are given
         active = [
             (target, row)
             for target, row in zip(structure.targets, layout.rows["targets"])
@@ -88,7 +99,9 @@ class StaticSystem:
         self.equations: list[Equation] = [*structure.static_equations, *(target.equation for target, _ in active)]
         self.rows = np.array(layout.rows["static"] + [row for _, row in active], int)
         self.calibrated = tuple(target.parameter for target, _ in active)
-        self.free = tuple(name for name in structure.unknowns + structure.sums if name not in assigned)
+        self.free = tuple(
+            name for name in structure.unknowns + structure.sums if name not in assigned and name not in held
+        )
         self.names = self.free + self.calibrated
         if len(structure.unknowns) > limits.DENSE_VARIABLES:
             raise limits.past_limit("the number of variables", limits.DENSE_VARIABLES, structure.source)
