@@ -57,6 +57,8 @@ def solve_path(compiled: CompiledModel, boundary: Boundary, parameters: Array, b
     system = StackedSystem(compiled, boundary, parameters, bounded)
     with np.errstate(all="ignore"):
         outcome = _solved(system)
+        if (outcome.singular or not outcome.converged) and (closed := system.closed()):
+            outcome = _solved(closed)
         if not outcome.converged:
             _require_right_sides(system)
         if not outcome.converged or outcome.singular:

@@ -8,6 +8,8 @@ import scipy.sparse
 
 from mdlc.arrays import TINY, Array
 from mdlc.codegen.compiled import CompiledModel
+from mdlc.numerics.last_periods import Term, closing_terms
+from mdlc.numerics.rank import equilibrate
 from mdlc.numerics.verifier import finite_part, relative_errors, sizes_and_heights
 from mdlc.solvers.paths.boundary import Boundary
 
@@ -51,6 +53,7 @@ class StackedSystem:
             if equation.bounds and bounded
         ]
 
+        self._closing: list[Term] = []
         self._weights = dict.fromkeys(self.bounds, 1.0)
         if self.bounds:
             self._weights = self._comparable_weights()
@@ -68,6 +71,25 @@ class StackedSystem:
         swapped = copy(self)
         swapped._weights = self._weights | {bound: -self._weights[bound]}
         return swapped
+
+    def closed(self) -> "StackedSystem | None":
+        """The system whose Jacobian has terms in the last rows that leads alone leave empty. None if there are none."""
+        layout, terminal = self.compiled.layout, self.boundary.terminal
+        slopes = finite_part(self.compiled.jacobian(terminal[layout.level], self.parameters))[self._entries]
+        rows, slots = layout.jacobian_rows[self._entries], layout.jacobian_slots[self._entries]
+        own = rows < self.count
+        first = layout.shift.min()
+        by_shift = np.zeros((layout.shift.max() - first + 1, self.count, self.count))
+        np.add.at(by_shift, (layout.shift[slots[own]] - first, rows[own], layout.level[slots[own]]), slopes[own])
+        weights, units = equilibrate(np.abs(by_shift).max(axis=0))
+        terms = closing_terms(dict(enumerate(by_shift * weights[:, None] * units, first)), self.count)
+        closed = copy(self)
+        closed._closing = [
+            term._replace(value=term.value / (weights[term.row] * units[term.column]))
+            for term in terms
+            if term.before_end - min(term.shift, 0) < self.boundary.periods
+        ]
+        return closed if closed._closing else None
 
     def _comparable_weights(self) -> dict[Bound, float]:
         """A factor for each bounded equation that puts its residual in the units of its variable, if they are far."""
@@ -153,6 +175,9 @@ class StackedSystem:
             for source, factor in chain.items():
                 own = rows == source
                 pieces.append(self._placed(bound.row, self._columns[own], slopes[own] * factor, self._inside[own]))
+        for row, before_end, column, shift, slope in self._closing:
+            date = periods[[-1 - before_end]]
+            pieces.append((date * self.count + row, (date + shift) * self.count + column, np.array([slope])))
         at_row, at_column, value = map(np.concatenate, zip(*pieces))
         weighted = value / heights.T.ravel()[at_row]
         size = self.count * len(periods)

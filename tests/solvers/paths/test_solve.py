@@ -165,3 +165,23 @@ def test_an_epidemic_from_a_small_seed():
         s, i = s - 1.5 * i * s, 0.45 * i + 1.5 * i * s
         expected.append(i)
     np.testing.assert_allclose(mdlc.loads(text).transition()["i"][:30], expected[:30], rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("arbitrage", "dates"),
+    [("rk(+1) = 1.05;", 1), ("rk(+1)*exp(x(+1)) = 1.05*exp(x(+1));", 1), ("rk(+2) = 1.05;", 2)],
+)
+def test_an_equation_with_leads_alone_holds_from_the_period_after_the_surprise(arbitrage, dates):
+    text = f"""var k rk x; varexo e;
+    model; rk = 0.95 + 0.1*exp(x)*k(-{dates})^(-0.5); x = 0.5*x(-1) + e; {arbitrage} end;
+    initval; k = 1; rk = 1.05; end; shocks; var e; periods 1; values 0.1; end;
+    perfect_foresight_setup(periods=60); perfect_foresight_solver;"""
+    found = {name: np.array(values) for name, values in mdlc.loads(text).transition().to_dict()["path"].items()}
+    assert found["rk"][0] == pytest.approx(0.95 + 0.1 * np.exp(0.1)) and found["rk"][dates:] == pytest.approx(1.05)
+    assert found["k"][:-dates] == pytest.approx(np.exp(2 * found["x"][dates:]))
+
+
+def test_a_variable_that_only_its_lead_determines_has_no_unique_path():
+    with pytest.raises(mdlc.SolutionError, match="not unique"):
+        text = "var x y; varexo e; model; x(+1) = 0; y = x + e; end; shocks; var e; periods 1; values 1; end;"
+        mdlc.loads(text + SOLVE).transition()
