@@ -124,7 +124,7 @@ class HouseholdWelfare:
             for name, shift in stationary.block.inputs:
                 if shift is not None:
                     prices[name, shift] = stationary.bindings.values[name, shift] + moved(paths[name], shift)
-            policies = policies_along(stationary, prices, horizon, curved=True)
+            policies = policies_along(stationary, prices, horizon, curved=True).policies
             for t, today in enumerate(policies):
                 bindings = bindings_at(stationary, prices, t)
                 require_bottom(stationary, held_back(stationary, bindings, today, stationary.mass)[0])

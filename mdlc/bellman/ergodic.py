@@ -17,7 +17,7 @@ from mdlc.bellman.generate import ROUNDING
 from mdlc.bellman.solve import Optimum
 from mdlc.errors import Diagnostic, SolutionError, caution, counted
 from mdlc.numerics.anderson import fixed_point
-from mdlc.solvers.grids import long_run
+from mdlc.solvers.chains import long_run
 from mdlc.symbolic import expressions as ex
 from mdlc.symbolic.expressions import Slot
 from mdlc.syntax.tree import Apply, Expr, Number

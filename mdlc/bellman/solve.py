@@ -21,7 +21,8 @@ from mdlc.numerics.anderson import fixed_point
 from mdlc.numerics.threads import cores, in_parallel
 from mdlc.script.closed_form import require_values
 from mdlc.script.values import ModelValues
-from mdlc.solvers.grids import Chain, build_chain, build_grid, point_count
+from mdlc.solvers.chains import Chain, build_chain
+from mdlc.solvers.grids import build_grid, point_count
 from mdlc.symbolic import expressions as ex
 from mdlc.symbolic.expressions import Slot
 from mdlc.symbolic.terms import magnitude

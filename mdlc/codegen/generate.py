@@ -50,6 +50,7 @@ def expression_rows(structure: Structure) -> tuple[list[tuple[Expr, str]], dict[
     replaced = dict(zip(own, rows["static"]))
     rows["static"] = [replaced.get(i, i) for i in range(len(structure.equations))]
     add("targets", [target.equation.residual for target in structure.targets])
+    add("long run", [equation.residual for equation in structure.long_run])
     add("regimes", [variant.equation.residual for variant in structure.occbin.variants] if structure.occbin else [])
     bounds = [equation.bounds for equation in structure.equations if equation.bounds]
     if portfolio := structure.portfolio:

@@ -11,7 +11,8 @@ class Layout:
     """The code maps `slots`, the dated variables, to rows of values.
 
     The first rows are the residuals of the dynamic equations. `rows` names the others by their role: "static",
-    "targets", "regimes", "clearing", "markets", "returns", "marginal values", and "lower NAME" and "upper NAME".
+    "targets", "long run", "regimes", "clearing", "markets", "returns", "marginal values",
+    and "lower NAME" and "upper NAME".
     """
 
     slots: tuple[Slot, ...]

@@ -142,8 +142,8 @@ class HouseholdMethod:
 
 
 def _mass_on(space: Space, before: Stationary) -> Array:
-    """The initial distribution, moved onto the final steady state's grids."""
+    """The distribution of the assets chosen before the path, moved onto the final steady state's grids."""
     if before.space.shape[0] != space.shape[0]:
         raise ModelFileError("the number of exogenous states cannot change along a path", before.block.source.at)
     require_covered(before, space)
-    return space.locating(before.space).spread(before.mass, space.size)
+    return space.locating(before.space).spread(before.chosen, space.size)

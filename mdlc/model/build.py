@@ -8,10 +8,10 @@ from mdlc.errors import Diagnostic, ModelFileError, listing
 from mdlc.matlab.neighbours import Neighbours
 from mdlc.model import trends
 from mdlc.model.bellman_block import read_bellman
-from mdlc.model.calibration_block import read_targets
+from mdlc.model.calibration_block import read_long_run, read_targets
 from mdlc.model.clauses import clauses
 from mdlc.model.counting import require_room_for_holdings, require_square, require_used
-from mdlc.model.discretization import read_grids, require_constant
+from mdlc.model.discretization import moving_entries, read_grids, require_plain, with_aggregates
 from mdlc.model.edits import edited
 from mdlc.model.equations import Equations, Version, read_equations
 from mdlc.model.holdings import resting
@@ -43,6 +43,7 @@ from mdlc.syntax import tree
 from mdlc.syntax.keywords import ESTIMATION_BLOCKS, VALUE_BLOCKS
 
 _DIFFERENCES = "differentiate_forward_vars"
+_DIRECTIVES = ("calibration", "portfolio", "long_run")
 
 
 def build_structure(file: tree.ModelFile, stop_at: tuple[str, ...] = ()) -> Structure:
@@ -59,7 +60,7 @@ def build_structure(file: tree.ModelFile, stop_at: tuple[str, ...] = ()) -> Stru
     rewriting = [s for s in statements if isinstance(s, tree.Unsupported) and s.name in REWRITING]
     for statement in file.statements[len(outermost) :]:
         kind = statement.kind if isinstance(statement, tree.Block | tree.Declaration) else ""
-        if stop and kind in ("model", "steady_state_model", "predetermined_variables", "calibration", "portfolio"):
+        if stop and kind in ("model", "steady_state_model", "predetermined_variables", *_DIRECTIVES):
             findings.warn(f"this '{kind}' comes after {stop.name}, and is not read", statement.at, "Move it up.")
     try:
         with limits.deep_recursion():
@@ -124,6 +125,7 @@ class _Builder:
         own = {name: read_equations(self.blocks("model", name), resolver.within(name)) for name in table.dimensions}
         equations = read_equations(self.blocks("model", ""), resolver)
         targets = read_targets(clauses(self.blocks("calibration"), "target"), resolver)
+        long_run = read_long_run(self.blocks("long_run"), resolver)
         portfolio = bellman = planner = occbin = None
         welfare: tuple[WelfareBlock, ...] = ()
         with findings.collecting():
@@ -138,7 +140,7 @@ class _Builder:
         if found := self.blocks("bellman"):
             self._require_alone()
             bellman = read_bellman(found, read_grids(self.blocks("discretization", "")), resolver)
-            require_constant(bellman.grids.values(), table.symbols)
+            require_plain(bellman.grids.values(), table.symbols)
         script = tuple(s for s in self.outermost if _is_scripted(s))
         closed_form = tuple(
             item
@@ -162,11 +164,12 @@ class _Builder:
         detrend = trends.detrender(resolver)
         targets = tuple(target._replace(equation=_mapped(target.equation, detrend)) for target in targets)
 
-        compiled = [*equations.dynamic, *equations.static, *(target.equation for target in targets)]
+        compiled = [*equations.dynamic, *equations.static, *(target.equation for target in targets), *long_run]
         roots = [side for equation in compiled for side in _sides(equation)] + _portfolio_roots(portfolio)
         for block in households:
             roots += [side for equation in block.equations for side in _sides(equation)]
             roots += [total.value for total in block.sums]
+            roots += [entry for rule in block.grids.values() for _, entry in moving_entries(rule)]
         if bellman:
             roots += [bellman.reward, bellman.discount, *(d.value for d in bellman.definitions)]
             roots += [constraint.slack for constraint in bellman.constraints]
@@ -187,6 +190,7 @@ class _Builder:
             auxiliaries=auxiliaries,
             closed_form=closed_form,
             targets=targets,
+            long_run=long_run,
             portfolio=portfolio,
             welfare_blocks=welfare,
             households=households,
@@ -232,7 +236,7 @@ class _Builder:
         return {name for name in named if self.table.kind(name) == "variable"}
 
     def _require_alone(self) -> None:
-        for kind in ("model", "steady_state_model", "calibration", "portfolio", "welfare"):
+        for kind in ("model", "steady_state_model", *_DIRECTIVES, "welfare"):
             for block in self.blocks(kind):
                 hint = "A bellman block is a whole model. Move the other blocks to a file of their own."
                 raise ModelFileError(f"a file with a bellman block cannot have a '{kind}' block", block.at, hint)
@@ -281,7 +285,8 @@ class _Builder:
         inputs: list[tree.Expr] = []
         for dimension, scope in self.resolver.children.items():
             used = [total.value for total in scope.sums.values() if total.name in mentioned]
-            lines = [item for block in self.blocks("model", dimension) for item in block.items if used]
+            blocks = self.blocks("model", dimension) + self.blocks("discretization", dimension)
+            lines = [item for block in blocks for item in block.items if used]
             written = ex.names(
                 *(part for line in lines for part in line[:3] if isinstance(part, tree.Apply | tree.Call | tree.Name))
             )
@@ -295,9 +300,10 @@ class _Builder:
         for investor in portfolio.investors if portfolio else ():
             if investor.dimension == name:
                 observed += filter(None, (investor.marginal_value, investor.where))
-        grids = read_grids(self.blocks("discretization", name))
-        require_constant(grids.values(), self.table.symbols)
-        block = check_households(self.resolver.within(name), equations.dynamic, grids, observed)
+        resolver = self.resolver.within(name)
+        rules = read_grids(self.blocks("discretization", name)).values()
+        grids = {rule.name: with_aggregates(rule, resolver) for rule in rules}
+        block = check_households(resolver, equations.dynamic, grids, observed)
         for option in (b.options["method"] for b in self.blocks("discretization", name) if "method" in b.options):
             if word_of(option) not in ("auto", "newton"):
                 raise ModelFileError("the method is auto or newton", option.at)

@@ -1,8 +1,9 @@
 """Reading `discretization` blocks. Their arguments are evaluated later, with the parameters."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from mdlc.errors import ModelFileError, listing, nearest
+from mdlc.model.resolver import Resolver
 from mdlc.model.structure import GridPiece, GridRule, Symbol
 from mdlc.model.symbols import described
 from mdlc.symbolic import expressions as ex
@@ -21,6 +22,8 @@ _PROCESSES: dict[str, dict[str, float | None]] = {
     "tauchen": {"mean": 0.0, "rho": None, "sd": None, "n": None, "width": 3.0},
     "markov_chain": {"values": None, "transition": None},
 }
+_OPTIONAL = {"choices": ("maximize", "taste_shock"), "markov_chain": ("shares",)}
+_MAY_MOVE = ("values", "transition", "rho", "sd", "mean")  # of a household's process
 
 
 def read_grids(blocks: Sequence[tree.Block]) -> dict[str, GridRule]:
@@ -38,19 +41,79 @@ def read_grids(blocks: Sequence[tree.Block]) -> dict[str, GridRule]:
     return rules
 
 
-def require_constant(rules: Iterable[GridRule], symbols: Mapping[str, Symbol]) -> None:
-    """A grid or a process is built once, from the parameters. A variable in it would stay at its starting value."""
+def require_plain(rules: Iterable[GridRule], symbols: Mapping[str, Symbol]) -> None:
+    """Outside a block of households, a grid or a process is built once, from the parameters."""
     for rule in rules:
-        for node in ex.nodes(*(value for piece in rule.pieces for value in piece.arguments.values())):
-            symbol = symbols.get(node.name) if isinstance(node, Name | Call) else None
-            if symbol and symbol.kind != "parameter" and not (isinstance(node, Call) and node.name in ARITY):
-                what = "process" if rule.is_process else "grid"
-                raise ModelFileError(
-                    f"mdlc does not support a {what} that depends on the {described(symbol.kind)} '{symbol.name}'",
-                    node.at,
-                    f"The arguments of a {what} are expressions of parameters. "
-                    "To tie one to the steady state, make it a parameter with a calibration target.",
-                )
+        for piece in rule.pieces:
+            for name, value in piece.arguments.items():
+                if name in _OPTIONAL.get(piece.kind, ()):
+                    raise ModelFileError(f"'{name}' of {piece.kind} is for a block of households", value.at)
+                _require_constant(value, "a process" if rule.is_process else "a grid", symbols)
+
+
+def with_aggregates(rule: GridRule, resolver: Resolver) -> GridRule:
+    """A household's rule, with each entry that holds aggregates resolved."""
+    symbols = resolver.table.symbols
+
+    def resolved(entry: Expr) -> Expr:
+        if not _non_parameters(entry, symbols):
+            return entry
+        value = resolver.resolve(entry)
+        for node in ex.variables(value):
+            if node.name in symbols and symbols[node.name].dimension:
+                hint = "It may hold parameters and aggregates. Write processes that depend on each other as one chain."
+                raise ModelFileError(f"a process cannot depend on the household's own '{node.name}'", node.at, hint)
+        return value
+
+    pieces = []
+    for piece in rule.pieces:
+        arguments = dict(piece.arguments)
+        for name, value in piece.arguments.items():
+            if rule.is_process and name in _MAY_MOVE:
+                arguments[name] = with_entries(value, resolved)
+            elif name != "maximize":
+                is_grid = not rule.is_process and piece.kind != "choices"
+                _require_constant(value, "a grid" if is_grid else f"a value of '{name}'", symbols)
+        pieces.append(piece._replace(arguments=arguments))
+    return rule._replace(pieces=tuple(pieces))
+
+
+def with_entries(argument: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """The number, list or matrix, with each entry changed."""
+    if isinstance(argument, Apply) and _is_list(argument):
+        return argument._replace(args=tuple(with_entries(part, change) for part in argument.args))
+    return change(argument)
+
+
+def moving_entries(rule: GridRule) -> list[tuple[str, Expr]]:
+    """Each entry that holds aggregates, with the name of its argument."""
+
+    def entries(argument: Expr) -> list[Expr]:
+        if isinstance(argument, Apply) and _is_list(argument):
+            return [entry for part in argument.args for entry in entries(part)]
+        return [argument] if ex.variables(argument) else []
+
+    return [(name, entry) for name, value in rule.pieces[0].arguments.items() for entry in entries(value)]
+
+
+def _is_list(argument: Expr) -> bool:
+    return isinstance(argument, Apply) and argument.op == "[]"
+
+
+def _non_parameters(expr: Expr, symbols: Mapping[str, Symbol]) -> list[Name | Call]:
+    named = (node for node in ex.nodes(expr) if isinstance(node, Name | Call) and node.name in symbols)
+    found = (node for node in named if symbols[node.name].kind != "parameter")
+    return [node for node in found if not (isinstance(node, Call) and node.name in ARITY)]
+
+
+def _require_constant(argument: Expr, what: str, symbols: Mapping[str, Symbol]) -> None:
+    for node in _non_parameters(argument, symbols):
+        raise ModelFileError(
+            f"mdlc does not support {what} that depends on the {described(symbols[node.name].kind)} '{node.name}'",
+            node.at,
+            "Write an expression of parameters. "
+            "To tie it to the steady state, make it a parameter with a calibration target.",
+        )
 
 
 def names_in(rules: Sequence[GridRule]) -> set[str]:
@@ -65,19 +128,23 @@ def _piece(call: Call) -> GridPiece:
         near = nearest(kind, kinds)
         hint = f"Did you mean '{near}'?" if near else f"mdlc has {listing(list(kinds))}."
         raise ModelFileError(f"unknown grid or process '{call.name}'", call.at, hint)
-    wanted = kinds[kind]
+    wanted, optional = kinds[kind], _OPTIONAL.get(kind, ())
     form = f"Write {kind}({', '.join(f'{name}=...' for name in wanted)})."
-    if kind == "choices" and not any(isinstance(arg, Apply) and arg.op in ("=", "[]") for arg in call.args):
-        return GridPiece(kind, {"values": Apply("[]", call.args, call.at)}, call.at)
+    if optional:
+        form += f" Households may add {listing(optional)}."
+    given = call.args
+    listed = tuple(arg for arg in given if not (isinstance(arg, Apply) and arg.op == "="))
+    if kind == "choices" and listed and not any(map(_is_list, listed)):
+        given = (Apply("[]", listed, call.at), *(arg for arg in given if isinstance(arg, Apply) and arg.op == "="))
     arguments: dict[str, Expr] = {}
     positional = iter(wanted)
-    for arg in call.args:
+    for arg in given:
         name, value = next(positional, ""), arg
         if isinstance(arg, Apply) and arg.op == "=":
             name, value = str(arg.args[0][0]), arg.args[1]
         if not name:
             raise ModelFileError(f"{kind} has too many arguments", arg.at, form)
-        if name not in wanted:
+        if name not in (*wanted, *optional):
             raise ModelFileError(f"{kind} has no argument '{name}'", arg.at, form)
         if name in arguments:
             raise ModelFileError(f"{kind} is given '{name}' twice", arg.at, form)

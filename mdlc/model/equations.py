@@ -81,12 +81,14 @@ def _regimes(item: tree.Equation) -> tuple[frozenset[str], frozenset[str]]:
 
 def read_equation(item: tree.Equation, label: str, resolver: Resolver) -> Equation:
     name = " ".join(word_of(item.tags.get("name")).split())
-    if item.right is None and isinstance(item.left, Apply) and item.left.op in COMPARISONS:
+    condition = _mcp_condition(item.tags["mcp"]) if "mcp" in item.tags else item.bound
+    sides, signs = _comparison_chain(item.left)
+    is_inequality = bool(item.bound and item.right is None and signs)
+    if item.right is None and isinstance(item.left, Apply) and item.left.op in COMPARISONS and not is_inequality:
         hint = "Write one '='." if item.left.op == "==" else "A model block holds equations, not inequalities."
         resolver.table.findings.warn(f"{label} has no '=', so it says that this comparison is false", item.at, hint)
-    left = resolver.resolve(item.left)
-    right = resolver.resolve(item.right) if item.right is not None else Number(0.0, item.at)
-    condition = _mcp_condition(item.tags["mcp"]) if "mcp" in item.tags else item.bound
+    written = sides[:2] if is_inequality else [item.left, item.right or Number(0.0, item.at)]
+    left, right = map(resolver.resolve, written)
     bounds = None
     if condition is not None:
         kinds = resolver.table.kind
@@ -94,6 +96,12 @@ def read_equation(item: tree.Equation, label: str, resolver: Resolver) -> Equati
             n for n, s in resolver.table.symbols.items() if kinds(n) == "variable" and s.dimension == resolver.dimension
         }
         bounds = read_bounds(condition, own, resolver, "variable")
+    if bounds and is_inequality:
+        if len(signs) > 1 or (bounds.lower and bounds.upper):
+            hint = "Write L >= R ⟂ x >= lower, or L = R ⟂ lower <= x <= upper."
+            raise ModelFileError("an inequality before ⟂ has one side, and so has the bound after it", item.at, hint)
+        if (signs[0] == ">") != bool(bounds.lower):  # the left side is the larger at a lower bound
+            left, right = right, left
     return Equation(left, right, f"{label} '{name}'" if name else label, item.at, bounds, name)
 
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from mdlc.errors import ModelFileError, listing
 from mdlc.model.counting import require_square
 from mdlc.model.resolver import Resolver
-from mdlc.model.structure import Equation, GridRule, HouseholdBlock, Symbol
+from mdlc.model.structure import Choice, Equation, GridRule, HouseholdBlock, Symbol
 from mdlc.symbolic import expressions as ex
-from mdlc.syntax.tree import Expr
+from mdlc.syntax.tree import Expr, Name, Variable
 
 MOST_ASSETS = 2
 
@@ -19,34 +19,67 @@ def check_households(
     table = resolver.table
     name = resolver.dimension
     own = {symbol.name: symbol for symbol in table.symbols.values() if symbol.dimension == name}
-    variables = _of_kind(own, "variable")
+    chosen = _chosen_among(grids, own)
+    variables = tuple(variable for variable in _of_kind(own, "variable") if not chosen or variable != chosen.name)
     processes = _of_kind(own, "shock")
     holdings = _of_kind(own, "holding")
     if not equations:
         hint = f"Add: model(heterogeneity={name}); ... end;"
         raise ModelFileError(f"the {name} have no equations", table.dimensions[name], hint)
     at = equations[0].at
+    _check_bounds(equations, own, chosen)
     require_square(equations, variables, table.symbols, at)
     sides = [side for equation in equations for side in (equation.left, equation.right)]
     lagged = {slot for slot, shift in ex.slots(*sides) if shift == -1}
     states = tuple(variable for variable in variables if variable in lagged)
-    _check_dates(sides, own, states, ahead=1)
-    _check_dates([total.value for total in resolver.sums.values()] + list(observed), own, states, ahead=0)
+    reported = [total.value for total in resolver.sums.values()] + list(observed)
+    limits = [side for equation in equations if equation.bounds for side in equation.bounds[1:3] if side]
+    choice = None
+    if chosen:
+        is_state = (chosen.name, -1) in ex.slots(*sides, *reported, *limits)
+        choice = Choice(chosen.name, _maximised(chosen, variables, resolver), is_state)
+    remembered = (*states, *([choice.name] if choice else []))
+    _check_dates(sides, own, remembered, ahead=1)
+    _check_dates(reported + limits, own, remembered, ahead=0)
     if not 1 <= len(states) <= MOST_ASSETS:
         found = f"these have {listing(states)}" if states else "these have none"
         raise ModelFileError(f"households need one or two assets, variables that appear lagged; {found}", at)
     for rule in grids.values():
         table.require(rule.name, rule.at, "shock" if rule.is_process else "variable")
-        if rule.name not in (*states, *processes):
+        if rule.name not in (*remembered, *processes):
             message = f"'{rule.name}' has a grid, but is not a state of the {name}"
             raise ModelFileError(message, rule.at, "Only shocks, and variables that appear lagged, take a grid.")
     if lacking := [state for state in (*processes, *states) if state not in grids]:
         raise ModelFileError(
             f"the state '{lacking[0]}' has no grid", own[lacking[0]].at, _how_to_declare(name, lacking, states)
         )
-    _check_bounds(equations, own)
     sums = tuple(resolver.sums.values())
-    return HouseholdBlock(name, variables, states, processes, grids, tuple(equations), sums, holdings, at)
+    return HouseholdBlock(
+        name, variables, states, processes, grids, tuple(equations), sums, holdings, at, choice=choice
+    )
+
+
+def _chosen_among(grids: Mapping[str, GridRule], own: Mapping[str, Symbol]) -> GridRule | None:
+    """The rule of the discrete choice."""
+    rules = [rule for rule in grids.values() if rule.name in own and any(p.kind == "choices" for p in rule.pieces)]
+    if len(rules) > 1:
+        hint = "List the combinations as the values of one choice."
+        raise ModelFileError("a block of households has one discrete choice", rules[1].at, hint)
+    for rule in rules:
+        if len(rule.pieces) > 1 or not {"maximize", "taste_shock"} <= rule.pieces[0].arguments.keys():
+            hint = f"Write {rule.name} = choices(0, 1, maximize=V, taste_shock=0.1); An asset takes a log_grid."
+            raise ModelFileError("a household's discrete choice needs maximize and taste_shock", rule.at, hint)
+    return next(iter(rules), None)
+
+
+def _maximised(rule: GridRule, variables: Sequence[str], resolver: Resolver) -> str:
+    value = rule.pieces[0].arguments["maximize"]
+    if isinstance(value, Name) and value.name not in resolver.table.symbols:
+        raise resolver.table.unknown(value.name, value.at)
+    if not (isinstance(value, Name) and value.name in variables):
+        hint = "Define one, such as V = log(c) + beta*V(+1);"
+        raise ModelFileError("'maximize' names a variable of these households: their value", value.at, hint)
+    return value.name
 
 
 def _of_kind(symbols: Mapping[str, Symbol], kind: str) -> tuple[str, ...]:
@@ -75,17 +108,19 @@ def _how_to_declare(dimension: str, lacking: Sequence[str], states: Sequence[str
     return "\n".join(["Add this block, with your own numbers:", *block, closing])
 
 
-def _check_bounds(equations: Sequence[Equation], own: Mapping[str, Symbol]) -> None:
+def _check_bounds(equations: Sequence[Equation], own: Mapping[str, Symbol], chosen: GridRule | None) -> None:
+    """A variable has its bounds on one equation, unless each has a multiplier."""
     bounded: set[str] = set()
-    for bounds in (equation.bounds for equation in equations if equation.bounds):
+    for equation in equations:
+        bounds = equation.bounds
+        defines = equation.left.name if isinstance(equation.left, Variable) and equation.left.shift == 0 else ""
+        is_extra = len(equations) >= len(_of_kind(own, "variable"))
+        if chosen and chosen.name == (bounds.name if bounds else defines if is_extra else ""):
+            hint = "Households take the option with the best value. To rule one out, leave it no feasible plan."
+            raise ModelFileError(f"the discrete choice '{chosen.name}' has no equation or bound", equation.at, hint)
+        if bounds is None or any(isinstance(side, Variable) and side.name in own for side in equation[:2]):
+            continue
         if bounds.name in bounded:
             hint = f"Put both bounds on one equation: lower <= {bounds.name} <= upper."
             raise ModelFileError(f"'{bounds.name}' is bounded in two equations", bounds.at, hint)
         bounded.add(bounds.name)
-        for node in ex.variables(*filter(None, (bounds.lower, bounds.upper))):
-            if node.name not in own:
-                continue
-            latest = 0 if own[node.name].kind == "shock" else -1
-            if (node.shift or 0) > latest:
-                hint = "It may use parameters, aggregates, the household's shocks and its lagged assets."
-                raise ModelFileError(f"a bound cannot depend on {ex.show(node)}", node.at, hint)

@@ -152,7 +152,7 @@ class Occbin(NamedTuple):
 
 
 class GridPiece(NamedTuple):
-    """One call in a `discretization` block, with its arguments by name."""
+    """One call in a `discretization` block, with its arguments by name. Only entries with variables are resolved."""
 
     kind: str
     arguments: Mapping[str, Expr]
@@ -166,8 +166,19 @@ class GridRule(NamedTuple):
     at: Position
 
 
+class Choice(NamedTuple):
+    """A discrete choice, and the variable that it maximises."""
+
+    name: str
+    value: str
+    is_state: bool
+
+
 class HouseholdBlock(NamedTuple):
-    """`states` are the variables that appear lagged. `sums` are the integrands that the aggregate model uses."""
+    """`states` are the variables that appear lagged. `sums` are the integrands that the aggregate model uses.
+
+    The `choice` is among neither the variables nor the states.
+    """
 
     name: str
     variables: tuple[str, ...]
@@ -179,6 +190,14 @@ class HouseholdBlock(NamedTuple):
     holdings: tuple[str, ...]
     at: Position
     method: str = "auto"
+    choice: Choice | None = None
+
+    def discrete(self, date: int) -> list[tuple[str, int]]:
+        """The dated names that, with the assets, make a grid point: the processes, the last option and this one."""
+        slots = [(name, date) for name in self.processes]
+        if self.choice and self.choice.is_state:
+            slots.append((self.choice.name, date - 1))
+        return [*slots, (self.choice.name, date)] if self.choice else slots
 
 
 class Constraint(NamedTuple):
@@ -232,6 +251,7 @@ class Structure:
     digest: str  # identifies all that generated code can depend on
     places: tuple[Position, ...]  # where that stands in the file
     neighbours: Neighbours
+    long_run: tuple[Equation, ...] = ()  # the levels to which the model returns, where its equations leave them open
     multipliers: tuple[str, ...] = ()  # a Ramsey planner's, which are the last of the variables
 
     def _named(self, *kinds: str) -> tuple[str, ...]:

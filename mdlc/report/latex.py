@@ -112,6 +112,9 @@ def equations(structure: Structure, static: bool = False) -> str:
             undated = latex_math.printer(structure, dated=False)
             targets = [target.equation._replace(name=f"Determines {target.parameter}") for target in structure.targets]
             parts.append(_section("Calibration targets", [_equation(equation, undated) for equation in targets]))
+        if structure.long_run:
+            undated = latex_math.printer(structure, dated=False)
+            parts.append(_section("In the long run", [_equation(equation, undated) for equation in structure.long_run]))
     return "\n\n".join(parts)
 
 

@@ -23,7 +23,7 @@ from mdlc.results.moments import Moments
 from mdlc.results.paths import Path, panel_title
 from mdlc.results.result import Names, Result, require_count, require_sample, select
 from mdlc.results.solution import LAGS, Sections
-from mdlc.solvers.grids import build_process
+from mdlc.solvers.chains import build_process
 
 _MOST_LINES = 6  # in one panel
 _SMALLEST_RESIDUAL = 1e-16  # that is reported: no equation holds more closely than rounding allows

@@ -22,14 +22,14 @@ from mdlc.results.comparison import Decomposition
 from mdlc.results.labelled import Labelled
 from mdlc.results.result import Names, as_names, select
 from mdlc.results.solution import Sections, Solution
-from mdlc.solvers.grids import build_process
+from mdlc.symbolic.expressions import show_slot
 
 _SAME_HOLDING = 1e-9  # relative: a mean holding this close to the unconstrained one meets no bound
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Households:
-    """One block's arrays. Their axes are its shocks, then its assets at the start of the period."""
+    """One block's arrays. Their axes are its shocks, any option, then its assets at the start of the period."""
 
     _linearized: LinearHouseholds
     _dynamics: SequenceDynamics
@@ -40,10 +40,11 @@ class Households:
     @cached_property
     def grids(self) -> dict[str, Array]:
         """The axes of the arrays."""
-        source = self._linearized.block.source
-        model_values = self._dynamics.steady.model_values
-        processes = {name: build_process(source.grids[name], model_values).values[0] for name in source.processes}
-        return processes | dict(zip(source.states, self._linearized.space.grids))
+        source, space = self._linearized.block.source, self._linearized.space
+        axes = {name: part.values[0] for name, part in zip(source.processes, space.draws.parts)}
+        for slot, values in list(zip(source.discrete(0), space.chain.values))[len(axes) :]:
+            axes[show_slot(*slot)] = np.unique(values)
+        return axes | dict(zip(source.states, space.grids))
 
     def _labelled(self, name: str, values: Array) -> Labelled:
         return Labelled(name, values.reshape([len(points) for points in self.grids.values()]).copy(), self.grids)
@@ -59,6 +60,13 @@ class Households:
     def distribution(self) -> Labelled:
         """The stationary distribution."""
         return self._labelled("mass", self._linearized.stationary.mass)
+
+    @property
+    def chances(self) -> Labelled:
+        """The chance of each option of the discrete choice. Without one, it is 1 everywhere."""
+        return self._labelled(
+            "chance", self._linearized.stationary.motion.weighed(np.ones(self._linearized.space.size))
+        )
 
     @property
     def mpc(self) -> Labelled:

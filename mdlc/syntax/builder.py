@@ -162,6 +162,9 @@ class Builder(Transformer[Any, Any]):
     def target(self, parts: Parts) -> tree.Clause:
         return tree.Clause("target", (self.name(parts),), tuple(parts[1:]), {}, parts[0].at)
 
+    def level(self, parts: Parts) -> tree.Clause:
+        return tree.Clause("level", (), tuple(parts), {}, parts[0].at)
+
     def clause(self, parts: Parts) -> tree.Clause:
         head: Word = parts.pop(0)
         names = parts.pop(0) if isinstance(parts[0], list) else []

@@ -17,6 +17,7 @@ BLOCKS: dict[str, tuple[str, tuple[str, ...]]] = {
     "shocks": ("shocks_line", ("var", "corr", "stderr", "periods", "values")),
     "mshocks": ("shocks_line", ("var", "periods", "values")),
     "calibration": ("calibration_line", ()),
+    "long_run": ("long_run_line", ()),
     "portfolio": ("portfolio_line", ("returns", "investor", "bounds", "clearing")),
     "welfare": ("welfare_line", ("value", "consumption", "group")),
     "discretization": ("grid_line", ()),
@@ -35,7 +36,7 @@ BLOCKS: dict[str, tuple[str, tuple[str, ...]]] = {
 }
 
 # Dynare does not reserve these, so its users' files may have parameters and helpers of these names.
-UNRESERVED = frozenset({"calibration", "portfolio", "welfare", "discretization", "bellman"})
+UNRESERVED = frozenset({"calibration", "portfolio", "welfare", "discretization", "bellman", "long_run"})
 
 # A mistake in one of these stops only what works with data.
 ESTIMATION_BLOCKS = (

@@ -43,6 +43,7 @@ _FORMS = {
     "model_line": "An equation reads: [name='label'] expression = expression;",
     "shocks_line": "A shock reads: var e; stderr 0.01;   or   var e; periods 1:4; values 0.01;",
     "calibration_line": "A target reads: parameter: expression = expression;",
+    "long_run_line": "A line of long_run reads: Q = 1;",
     "portfolio_line": "Its lines read: returns r1, r2;  investor home = c^(-sigma), holdings = (b);  bounds 0 <= b;",
     "welfare_line": "Its lines read: value V;  consumption c;  group savers = (a(-1) > 0);",
     "grid_line": "A grid reads: a = log_grid(min=0, max=200, n=500);",

@@ -103,6 +103,8 @@ class _Scanner:
         word = head.text.lower()
         if head.type != "NAME" or word not in keywords.KEYWORDS or (following.type == "_EQUALS" and word != "periods"):
             return False
+        if word == "long_run" and (head.text in self.declared or self._is_assigned(head.text)):
+            return False  # a name of the file's own, or a line that shows it
         if word in keywords.UNRESERVED:
             has_options = word in ("discretization", "bellman") or _OPTION.match(self.source.text, following.end)
             opens = following.type == "_SEMICOLON" or (following.type == "_OPEN" and bool(has_options))

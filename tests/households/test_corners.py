@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import mdlc
-from mdlc.solvers.grids import long_run, tauchen
+from mdlc.solvers.chains import long_run, tauchen
 
 EULER = "c^(-2) = beta*(1 + r(+1))*c(+1)^(-2) _|_ a >= 0;"
 JOBS = "markov_chain(values=[0, 1], transition=[[0.5, 0.5], [0.05, 0.95]])"

@@ -66,7 +66,7 @@ def test_a_threshold_whose_crossings_the_responses_miss():
         (EULER, "beta*(1 + r(+1))*c(+1)^(-sigma) = c^(-sigma) _|_ a >= floor;", "wrong sign"),
         (EULER, "1 = beta*(c + c(+1))^(-sigma) _|_ a >= floor;", "cannot take the expectation"),
         (EULER, "c = c(+2) _|_ a >= floor;", r"households have no c\(\+2\)"),
-        ("a >= floor", "a >= -c", "a bound cannot depend on c"),
+        ("a >= floor", "a >= -c(+1)", r"households have no c\(\+1\)"),
         ("  a = log_grid(min=bottom, max=top, n=n_a);", "", "'a' has no grid"),
         ("group upper", "group all", "'all' is"),
         ("group upper", "group lower", "'lower' is"),

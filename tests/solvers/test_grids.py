@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import mdlc
-from mdlc.solvers.grids import long_run, rouwenhorst, tauchen
+from mdlc.solvers.chains import long_run, rouwenhorst, tauchen
 
 
 def grid_of(rule):

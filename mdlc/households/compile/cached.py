@@ -11,4 +11,4 @@ def household_module(structure: Structure, block: HouseholdBlock) -> modules.Gen
 
         return generate(structure, block)
 
-    return modules.generated(structure, f"households {block.name}", write)
+    return modules.generated(structure, f"households {block.name} {block.method}", write)

@@ -2,7 +2,8 @@
 
 An equation holds in expectation over tomorrow's own shock. It is rewritten as a sum of terms, each a coefficient known
 today times the expectation of a function of tomorrow's variables and today's assets. Each such expectation is then a
-table over the grid, and stands in the equation as a variable.
+table over the grid, and stands in the equation as a variable. With a discrete choice, the function is weighed by the
+chance of tomorrow's option.
 """
 
 from mdlc.errors import ModelFileError
@@ -11,6 +12,8 @@ from mdlc.symbolic import expressions as ex
 from mdlc.syntax.tree import Apply, Expr, Number, Variable
 
 Pair = tuple[list[Expr], list[Expr]]  # the factors known today, and tomorrow's
+# With a discrete choice, two more variables: the value before the taste shocks are known, and the option's chance.
+BEST, CHANCE = "V#", "p#"
 _MOST_TERMS = 200  # multiplying out sums can give exponentially many
 
 
@@ -22,15 +25,17 @@ class Expectations:
     """`terms` collects the functions whose expectations the rewritten equations use."""
 
     def __init__(self, block: HouseholdBlock) -> None:
-        own = {*block.variables, *block.processes, *block.holdings}
+        own = {*block.variables, *block.holdings, *(name for name, _ in block.discrete(0))}
+        carried = {*block.states, *([block.choice.name] if block.choice and block.choice.is_state else [])}
+        self._choice = block.choice
         self.terms: list[Expr] = []
         self._places: dict[str, int] = {}
 
         def dates(node: Expr) -> tuple[bool, bool]:
-            """Whether it is tomorrow's, and whether it is today's. The asset chosen today may count as either."""
+            """Whether it is tomorrow's, and whether it is today's. A state chosen today may count as either."""
             if not isinstance(node, Variable) or node.name not in own:
                 return False, False
-            return node.shift == 1, node.shift != 1 and not (node.name in block.states and node.shift == 0)
+            return node.shift == 1, node.shift != 1 and not (node.name in carried and node.shift == 0)
 
         self._dates = ex.fold(dates, lambda _, parts: (any(p[0] for p in parts), any(p[1] for p in parts)))
 
@@ -50,6 +55,9 @@ class Expectations:
         return ex.add(*terms)
 
     def _table(self, term: Expr) -> Expr:
+        if choice := self._choice:
+            best = ex.rewriter(lambda node: node._replace(name=BEST) if node[:2] == (choice.value, 1) else node)
+            term = ex.multiply(Variable(CHANCE, 1, term.at), best(term))
         place = self._places.setdefault(ex.fingerprint([term]), len(self._places))
         if place < len(self.terms):
             self.terms[place] = term

@@ -9,7 +9,9 @@ from mdlc.codegen.scalar import Constants, Kernel
 from mdlc.codegen.writer import Input
 from mdlc.households.compile.description import Description, SlopeTable, indicator_name
 from mdlc.households.compile.expectations import table_name
-from mdlc.households.compile.plan import Plan, make_plan
+from mdlc.households.compile.inversion import needed_for, slope_in
+from mdlc.households.compile.plan import Plan, has_table, make_plan
+from mdlc.model.discretization import moving_entries
 from mdlc.model.structure import HouseholdBlock, Structure
 from mdlc.symbolic import expressions as ex
 from mdlc.symbolic.elementary import COMPARISONS
@@ -19,6 +21,7 @@ from mdlc.syntax.tree import Apply, Expr, Number, Parameter, Variable
 # Newton's method for the endogenous grid, as the generated code spells it. A step this short leaves rounding error.
 _ORIGIN_TOLERANCE = "1e-9"
 _ORIGIN_STEPS = 50
+_FAILURE = ("            if not len(failed):", "                return i", "            failed[i] = True")
 
 _LAYOUT = """Column i of an array is one grid point. x holds the households' variables, s their shocks and lagged
 assets, w the expectations, and u whatever is the same at every point. The *_slopes functions work on whole arrays."""
@@ -36,12 +39,15 @@ def generate(structure: Structure, block: HouseholdBlock) -> tuple[str, Descript
             functions += kernels.conditions()
         else:
             functions.append(kernels.policies())
+        if plan.valuation:
+            functions.append(kernels.valuation())
         investors = structure.portfolio.investors if structure.portfolio else ()
         observed = [total.value for total in block.sums]
         observed += [investor.marginal_value for investor in investors if investor.dimension == block.name]
         integrands, indicators = _with_indicator_tables(observed, block)
-        bounds = [side or Number(0.0, eq.at) for eq in block.equations if eq.bounds for side in eq.bounds[1:3]]
+        bounds = [side or Number(0.0, eq.at) for eq in plan.bounds.values() for side in (eq.lower, eq.upper)]
         differentiated = {"equation": plan.equations, "term": plan.terms, "bound": bounds, "integrand": integrands}
+        differentiated["entry"] = [entry for name in block.processes for _, entry in moving_entries(block.grids[name])]
         slope_tables = {}
         for name, exprs in differentiated.items():
             text, slope_tables[name] = _slopes(name, exprs)
@@ -63,6 +69,8 @@ def _summary(block: HouseholdBlock, plan: Plan) -> str:
                 ("by Newton's method", ordering.guessed),
             ]
             lines.append(f"{stage}: {'; '.join(f'{names(slots)} {how}' for how, slots in parts if slots)}.")
+    if block.choice:
+        lines.append(f"For each value of {block.choice.name}: the solution with the highest {block.choice.value}.")
     if plan.passive:
         lines.append(f"Afterwards: {names([step.slot for step in plan.passive])}.")
     return "\n".join([*lines, "", _LAYOUT, ""])
@@ -71,10 +79,12 @@ def _summary(block: HouseholdBlock, plan: Plan) -> str:
 def _with_indicator_tables(exprs: Sequence[Expr], block: HouseholdBlock) -> tuple[tuple[Expr, ...], tuple[Expr, ...]]:
     """`a > 0` has no derivative at any point, though the mass that it counts moves. Its mean over the lottery has."""
     indicators: list[Expr] = []
+    moving = {name for name in block.processes for own, _ in moving_entries(block.grids[name]) if own != "transition"}
+    fixed = [slot for slot in block.discrete(0) if slot[0] not in moving] + [(name, 0) for name in block.states]
 
     def combine(node: Apply, args: list[Expr]) -> Expr:
         slots = ex.slots(node) if node.op in COMPARISONS else []
-        on_grid = all(name in (*block.states, *block.processes) and shift == 0 for name, shift in slots)
+        on_grid = all(slot in fixed for slot in slots)
         if not (on_grid and any(name in block.states for name, _ in slots)):
             return node._replace(args=tuple(args))
         indicators.append(node)
@@ -111,20 +121,20 @@ def _slopes(name: str, exprs: Sequence[Expr]) -> tuple[str, SlopeTable]:
 
 
 class _Kernels:
-    """Each kernel returns the first grid point at which it failed, or -1."""
+    """Each kernel returns the first grid point at which it failed, or -1. Given room in `failed`, it marks them all."""
 
     def __init__(self, block: HouseholdBlock, plan: Plan) -> None:
         self.block, self.plan = block, plan
-        own = {*block.variables, *block.processes, *map(table_name, plan.core_terms)}
+        own = {*plan.variables, *(name for name, _ in block.discrete(0)), *map(table_name, plan.core_terms)}
         self.constants = Constants(lambda node: node.name in own)
 
     def _state(self, shock_date: int, asset_date: int) -> dict[Slot, str]:
-        shocks = [(name, shock_date) for name in self.block.processes]
+        shocks = self.block.discrete(shock_date)
         assets = [(name, asset_date) for name in self.block.states]
         return {slot: f"s[{row}, i]" for row, slot in enumerate(shocks + assets)}
 
     def _row(self, name: str) -> str:
-        return f"x[{self.block.variables.index(name)}, i]"
+        return f"x[{self.plan.variables.index(name)}, i]"
 
     def _results(self, kernel: Kernel) -> list[tuple[str, Term, str]]:
         slots = [*self.plan.policy.guessed, *(step.slot for step in self.plan.policy.steps)]
@@ -139,7 +149,7 @@ class _Kernels:
         return " and ".join(tests) or "True"
 
     def integrands(self) -> str:
-        kernel = Kernel(self.constants, self._state(1, 0) | {(name, 1): self._row(name) for name in self.plan.core})
+        kernel = Kernel(self.constants, self._state(1, 0) | {(name, 1): self._row(name) for name in self.plan.stepped})
         terms = [self.plan.terms[k] for k in self.plan.core_terms]
         outputs = [(f"out[{k}, i]", kernel.term(term), ex.show(term)) for k, term in enumerate(terms)]
         summary = "What households take expectations of, from tomorrow's policies."
@@ -156,7 +166,8 @@ class _Kernels:
         kernel = Kernel(self.constants, reads, [lagged])
         for step in ordering.steps:
             kernel.define(step.slot, step.value)
-        check = ["        if not abs(origin[i]) < inf:", "            return i"]
+        # With no reason to save, as in the last age, no wealth is enough: the origin is inf, and the bound binds.
+        check = ["        if not origin[i] > -inf:", "            return i"]
         if not ordering.guessed:
             lines = kernel.loop([("origin[i]", kernel.terms[lagged], ex.show_slot(*lagged))], lambda body: body + check)
         else:
@@ -181,10 +192,21 @@ class _Kernels:
         for step in self.plan.policy.steps:
             kernel.define(step.slot, step.value)
         values = [self._row(step.slot[0]) for step in self.plan.policy.steps]
-        check = [f"        if not ({self._valid(*values)}):", "            return i"]
+        check = [f"        if not ({self._valid(*values)}):", *_FAILURE]
         lines = kernel.loop(self._results(kernel), lambda body: body + check)
         summary = "The other variables, given the asset."
-        return writer.function("policies(x, s, u, start, stop)", summary, [*lines, "    return -1"])
+        return writer.function("policies(x, s, u, failed, start, stop)", summary, [*lines, "    return -1"])
+
+    def valuation(self) -> str:
+        plan = self.plan
+        reads = self._state(0, -1) | {(name, 0): self._row(name) for name in plan.core}
+        reads |= {(table_name(term), 0): f"w[{k}, i]" for k, term in enumerate(plan.core_terms)}
+        kernel = Kernel(self.constants, reads)
+        for step in plan.valuation:
+            kernel.define(step.slot, step.value)
+        outputs = [(self._row(step.slot[0]), kernel.terms[step.slot], step.slot[0]) for step in plan.valuation]
+        summary = "What the discrete choice maximises. Here w holds the expectations at the assets chosen."
+        return writer.function("valuation(x, s, w, u, start, stop)", summary, kernel.loop(outputs, lambda body: body))
 
     def conditions(self) -> list[str]:
         """What `node_solver.py` calls, and the constants that it reads."""
@@ -200,11 +222,11 @@ class _Kernels:
         program = kernel.program
         zero = program.constant(0.0)
         outputs = self._results(kernel)
-        for j, row in enumerate(plan.policy.checks):
-            residual = kernel.term(plan.equations[row])
-            gradient = program.gradient(residual)
-            size = program.sum([program.call("abs", kernel.term(part)) for part in _summands(plan.equations[row])])
-            outputs += [(f"f[{j}, 0]", residual, f"equation {row + 1}"), (f"f[{j}, 1]", size, "the size of its terms")]
+
+        def with_slopes(j: int, value: Term, label: str) -> None:
+            """Row j of f, but for the size."""
+            gradient = program.gradient(value)
+            outputs.append((f"f[{j}, 0]", value, label))
             for column, slot in enumerate(guessed):
                 parts = [gradient.get(kernel.terms[slot], zero)]
                 if column < len(states):  # an asset also acts through the tables, which are read at its value
@@ -213,15 +235,47 @@ class _Kernels:
                         kernel.inputs[name] = Input(f"w[{k}, {column + 1}]", f"slope of {table[0]} in {slot[0]}")
                         parts.append(gradient.get(kernel.terms[table], zero) * program.input(name, active=False))
                 outputs.append((f"f[{j}, {column + 2}]", program.sum(parts), f"its derivative in {slot[0]}"))
-        lines = [*kernel.body(outputs, 1), f"    return {self._valid(*(f'f[{j}, 0]' for j in range(len(guessed))))}"]
-        sizes = [
-            f"GUESSED = {tuple(self.block.variables.index(name) for name, _ in guessed)}  # the rows of x in z",
-            f"ASSETS = {0 if plan.origin else len(states)}  # how many of them, at the front, are assets",
-            f"TABLES = {len(tables)}",
-            f"PROCESSES = {len(self.block.processes)}",
-        ]
+
+        for j, row in enumerate(plan.policy.checks):
+            with_slopes(j, kernel.term(plan.equations[row]), f"equation {row + 1}")
+            size = program.sum([program.call("abs", kernel.term(part)) for part in self._parts(row)])
+            outputs.append((f"f[{j}, 1]", size, "the size of its terms"))
+        for j, limit in enumerate(plan.limits, len(guessed)):
+            with_slopes(j, kernel.term(limit.value), f"a bound on {limit.name}")
+        finite = [f"f[{j}, 0]" for j in range(len(guessed) + len(plan.limits))]
+        lines = [*kernel.body(outputs, 1), f"    return {self._valid(*finite)}"]
         summary = "The conditions left to solve at the guess z, and whether they are defined there."
-        return ["\n".join(sizes), writer.function("_conditions(z, i, x, s, w, u, f)", summary, lines)]
+        return [self._sizes(len(tables)), writer.function("_conditions(z, i, x, s, w, u, f)", summary, lines)]
+
+    def _parts(self, row: int) -> list[Expr]:
+        """The terms by which an equation is judged. Those of `mu = 0` are those of the condition that gives mu."""
+        plan = self.plan
+        parts = _summands(plan.equations[row])
+        for step in plan.policy.steps:
+            if has_table(step.value) and any(part[:2] == step.slot for part in parts):
+                slope = slope_in(plan.equations[step.row], step.slot)
+                parts += [ex.divide(part, slope) for part in _summands(plan.equations[step.row])] if slope else []
+        return parts
+
+    def _sizes(self, tables: int) -> str:
+        plan, guessed = self.plan, self.plan.policy.guessed
+        assets = 0 if plan.origin else len(self.block.states)
+        direct = []
+        for j, (slot, row) in enumerate(zip(guessed, plan.policy.checks)):
+            read = ex.slots(plan.equations[row])
+            read += ex.slots(*(step.value for step in needed_for(plan.policy.steps, set(read))))
+            direct.append(j < assets or slot in read or slot[0] not in plan.bounds)
+        limits = tuple((guessed.index((limit.name, 0)), limit.side) for limit in plan.limits)
+        lines = [
+            f"GUESSED = {tuple(plan.variables.index(name) for name, _ in guessed)}  # the rows of x in z",
+            f"ASSETS = {assets}  # how many of them, at the front, are assets",
+            f"IS_DIRECT = {tuple(direct)}  # whether each enters its own condition, as a multiplier does not",
+            f"TABLES = {tables}",
+            f"PROCESSES = {len(self.block.discrete(0))}",
+        ]
+        if limits:
+            lines.append(f"LIMITS, LIMITED = {len(limits)}, {limits}  # the guess and the side of each moving bound")
+        return "\n".join(lines)
 
 
 def _summands(expr: Expr) -> list[Expr]:

@@ -56,10 +56,14 @@ def _holder_of(slot: Slot) -> Callable[[Expr], bool]:
     return ex.fold(lambda node: isinstance(node, Variable) and node[:2] == slot, lambda _, parts: any(parts))
 
 
+def slope_in(residual: Expr, slot: Slot) -> Expr | None:
+    """The slope, if the variable enters only as slope * variable + intercept."""
+    core, slope, _ = _affine(residual, _holder_of(slot))
+    return (slope or Number(1.0, residual.at)) if isinstance(core, Variable) and core[:2] == slot else None
+
+
 def is_linear(residual: Expr, slot: Slot) -> bool:
-    """Whether the variable enters only as slope * variable + intercept."""
-    holds = _holder_of(slot)
-    return isinstance(_affine(residual, holds).core, Variable)
+    return slope_in(residual, slot) is not None
 
 
 def _affine(node: Expr, holds: Callable[[Expr], bool]) -> _Affine:

@@ -3,11 +3,14 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 from mdlc.errors import ModelFileError, listing
-from mdlc.households.compile.expectations import Expectations, table_name
+from mdlc.households.compile.expectations import BEST, CHANCE, Expectations, table_name
 from mdlc.households.compile.inversion import Inverted, Ordering, in_sequence, needed_for
-from mdlc.model.structure import HouseholdBlock
+from mdlc.households.compile.multipliers import spellings
+from mdlc.model.structure import Bounds, HouseholdBlock
 from mdlc.numerics.matching import match, reachable
 from mdlc.symbolic import expressions as ex
 from mdlc.symbolic.expressions import Slot
@@ -16,6 +19,14 @@ from mdlc.syntax.tree import Apply, Expr, Number, Variable
 # A comparison on a choice becomes a ramp this wide. Households that would bunch at the kink then solve their
 # first-order condition somewhere on the ramp, and no solver needs a special case for them.
 KINK_WIDTH = 1e-8
+
+
+class Limit(NamedTuple):
+    """`side` is 1 for a lower bound, and -1 for an upper one."""
+
+    name: str
+    side: int
+    value: Expr
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +38,12 @@ class Plan:
     leads to each grid point, and `policy` finds the rest given the asset. Otherwise `origin` is None, and `policy`
     guesses the assets too. Of each pair of `guards`, the first cannot be negative if the second is 1.
     `curvatures` are exponents whose inverses straighten the tables.
+
+    `variables` are the rows of the policies: the block's, and those of a discrete choice. `valuation` has the steps
+    from the core to the value that this choice maximises. `limits` are the bounds that hold today's choices.
     """
 
+    variables: tuple[str, ...]
     equations: tuple[Expr, ...]
     terms: tuple[Expr, ...]
     core: tuple[str, ...]
@@ -40,14 +55,48 @@ class Plan:
     guards: tuple[tuple[Expr, Expr], ...]
     curvatures: tuple[Expr | None, ...]
     reason: str
+    bounds: Mapping[str, Bounds]
+    limits: tuple[Limit, ...]
+    valuation: tuple[Inverted, ...]
+
+    @cached_property
+    def stepped(self) -> tuple[str, ...]:
+        """The variables that each backward step solves for."""
+        later = {step.slot[0] for step in self.passive}
+        return tuple(name for name in self.variables if name not in later)
+
+    def condition(self, name: str) -> int:
+        """The row of an asset's first-order condition: its own, or the one that gives its multiplier."""
+        slots = ex.slots(self.equations[self.rows[name]])
+        rows = [self.rows[name], *(step.row for step in self.policy.steps if step.slot in slots)]
+        return next((row for row in rows if has_table(self.equations[row])), rows[0])
+
+
+def has_table(expr: Expr) -> bool:
+    return any(name.startswith("E#") for name in ex.names(expr))
 
 
 def make_plan(block: HouseholdBlock) -> Plan:
+    """The plan of the first spelling of the bounds whose equations can be paired with the variables."""
+    for spelling in spellings(block):
+        if plan := _plan(spelling):
+            return plan
+    raise ModelFileError(
+        f"mdlc cannot tell how the {block.name} choose {listing(block.states)}",
+        block.at,
+        "Each asset needs a first-order condition that looks ahead; put its bound there: ... ⟂ a >= 0;\n"
+        "The other equations must determine today's other variables.",
+    )
+
+
+def _plan(block: HouseholdBlock) -> Plan | None:
     """Pair equations with variables, set the passive ones aside, and order the rest for the fastest method."""
     expectations = Expectations(block)
     equations = [expectations.rewritten(equation.residual) for equation in block.equations]
     looks_ahead = [expectations.is_future(equation.residual) for equation in block.equations]
-    rows, owner = _pair_equations(block, looks_ahead)
+    if not (paired_up := _pair_equations(block, looks_ahead)):
+        return None
+    rows, owner = paired_up
     core = _core(block, owner)
     passive_rows = [owner[name] for name in block.variables if name not in core]
     passive = in_sequence({row: equations[row] for row in passive_rows}, _today(block.variables, core))
@@ -60,13 +109,23 @@ def make_plan(block: HouseholdBlock) -> Plan:
     for row in core_rows:
         equations[row] = _with_ramps(equations[row], core)
     own = {row: equations[row] for row in core_rows}
-    used = ex.names(*own.values())
+    valuation = needed_for(passive.steps, {(block.choice.value, 0)}) if block.choice else ()
+    used = ex.names(*own.values(), *(step.value for step in valuation))
     core_terms = tuple(k for k in range(len(expectations.terms)) if table_name(k) in used)
 
     # The forward-looking variables, such as consumption, come first.
     ahead = ex.names(*expectations.terms)
     statics = sorted(_today(core, block.states), key=lambda slot: slot[0] not in ahead)
+    bounds = {equation.bounds.name: equation.bounds for equation in block.equations if equation.bounds}
+    limits = tuple(
+        Limit(name, side, value)
+        for name, own_bounds in bounds.items()
+        for side, value in ((1, own_bounds.lower), (-1, own_bounds.upper))
+        if value and _is_choice(value, core)
+    )
     origin, reason = _endogenous_grid(block, own, statics, rows, looks_ahead)
+    if origin and limits:
+        origin, reason = None, "a bound holds today's choices"
     others = {row: residual for row, residual in own.items() if row not in rows.values()}
     if origin:
         policy = in_sequence(others, statics)
@@ -74,11 +133,13 @@ def make_plan(block: HouseholdBlock) -> Plan:
         paired = [(name, 0) for name in rows]
         rest = in_sequence(others, [slot for slot in reversed(statics) if slot not in paired], linear_first=True)
         policy = Ordering((*paired, *rest.guessed), rest.steps, (*rows.values(), *rest.checks))
-    straightens = not origin and len(block.states) == 1
+    straightens = not origin and (len(block.states) == 1 or bool(limits))
     curvatures = [_curvature(k, expectations.terms[k], own, core) if straightens else None for k in core_terms]
     return Plan(
-        tuple(equations), tuple(expectations.terms), core, core_terms, rows, origin, policy, passive.steps,
-        tuple(guards), tuple(curvatures), reason,
+        (*block.variables, BEST, CHANCE) if block.choice else block.variables,
+        tuple(equations), tuple(expectations.terms), core, core_terms, rows, origin, policy,
+        tuple(step for step in passive.steps if step not in valuation),
+        tuple(guards), tuple(curvatures), reason, bounds, limits, valuation,
     )  # fmt: skip
 
 
@@ -86,7 +147,7 @@ def _today(names: tuple[str, ...], without: tuple[str, ...]) -> list[Slot]:
     return [(name, 0) for name in names if name not in without]
 
 
-def _pair_equations(block: HouseholdBlock, looks_ahead: list[bool]) -> tuple[dict[str, int], dict[str, int]]:
+def _pair_equations(block: HouseholdBlock, looks_ahead: list[bool]) -> tuple[dict[str, int], dict[str, int]] | None:
     """The first-order condition of each asset and bounded variable, assets first; and every variable's equation."""
     bounded = {equation.bounds.name: row for row, equation in enumerate(block.equations) if equation.bounds}
     mentions = [{name for name, shift in ex.slots(equation.residual) if shift == 0} for equation in block.equations]
@@ -104,12 +165,7 @@ def _pair_equations(block: HouseholdBlock, looks_ahead: list[bool]) -> tuple[dic
         if len(owner) == len(names):
             rows = {name: rows[name] for name in (*block.states, *bounded)}
             return rows, rows | {names[j]: rest[i] for j, i in owner.items()}
-    raise ModelFileError(
-        f"mdlc cannot tell how the {block.name} choose {listing(block.states)}",
-        block.at,
-        "Each asset needs a first-order condition that looks ahead; put its bound there: ... ⟂ a >= 0;\n"
-        "The other equations must determine today's other variables.",
-    )
+    return None
 
 
 def _core(block: HouseholdBlock, owner: dict[str, int]) -> tuple[str, ...]:
@@ -117,7 +173,8 @@ def _core(block: HouseholdBlock, owner: dict[str, int]) -> tuple[str, ...]:
     names = block.variables
     needs = []
     for name in names:
-        read = ex.names(block.equations[owner[name]].residual)
+        equation = block.equations[owner[name]]
+        read = ex.names(equation.residual, *filter(None, equation.bounds[1:3] if equation.bounds else ()))
         needs.append([j for j, other in enumerate(names) if other in read])
     bounded = [equation.bounds.name for equation in block.equations if equation.bounds]
     chosen = [names.index(name) for name in (*block.states, *bounded)]
@@ -140,6 +197,8 @@ def _endogenous_grid(
         return None, "a choice other than the asset has a bound"
     if sum(looks_ahead[row] for row in equations) > 1:
         return None, "more than one condition looks ahead"
+    if not looks_ahead[rows[block.states[0]]]:
+        return None, "a multiplier is written out"
     lagged: Slot = (block.states[0], -1)
     ordering = in_sequence(equations, [lagged, *statics])
     euler = next((step for step in ordering.steps if step.row == rows[block.states[0]]), None)
@@ -171,7 +230,7 @@ def _guards(equations: list[Expr], core: tuple[str, ...]) -> list[tuple[Expr, Ex
     """c^(-2) and 1/c have values at negative c, where the equations have false solutions."""
     found = {}
     for base, exponent in _powers(*equations):
-        if _is_choice(base, core) and not any(name.startswith("E#") for name in ex.names(base)):
+        if _is_choice(base, core) and not has_table(base):
             found[ex.fingerprint([base, exponent])] = base, ex.apply("<", exponent, Number(0.0, base.at))
     return list(found.values())
 
@@ -226,10 +285,11 @@ def _curvature(index: int, term: Expr, equations: dict[int, Expr], core: tuple[s
     """An expected marginal utility is far from linear in assets, but the consumption that it implies is nearly so.
 
     Interpolating that makes the Newton solve agree with the endogenous grid. With two assets the tables are
-    interpolated as they are, as is usual, so that results agree with other programs' on the same grids.
+    interpolated as they are, as is usual, so that results agree with other programs' on the same grids. That is too
+    rough along a bound that crosses the grid's cells, as a collateral limit does.
     """
-    roots = [term, *(residual for residual in equations.values() if table_name(index) in ex.names(residual))]
-    for base, exponent in _powers(*roots):
+    readers = [residual for residual in equations.values() if table_name(index) in ex.names(residual)]
+    for base, exponent in _powers(term, *readers) if readers and BEST not in ex.names(term) else ():
         if isinstance(base, Variable) and base.name in core:
             return exponent
     return None

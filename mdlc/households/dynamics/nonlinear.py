@@ -3,16 +3,18 @@
 import logging
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import ModelFileError, SolutionError, warn
-from mdlc.households.dynamics.sequence_space import SequenceSystem
-from mdlc.households.linear.checks import NOTICEABLE, held_back, require_bottom
-from mdlc.households.problem.backward import Backward
+from mdlc.households.dynamics.sequence_space import SequenceSystem, late_period
+from mdlc.households.linear.checks import held_back, require_bottom
+from mdlc.households.problem.backward import NOTICEABLE
 from mdlc.households.problem.block import Bindings
+from mdlc.households.problem.envelope import backward_of
 from mdlc.households.problem.stationary import Stationary, integrands, weighted
 from mdlc.numerics.anderson import Anderson
 from mdlc.solvers.paths.boundary import Boundary
@@ -39,13 +41,22 @@ def bindings_at(stationary: Stationary, prices: Prices, t: int) -> Bindings:
     return stationary.bindings | {slot: path[t] for slot, path in prices.items()}
 
 
-def policies_along(stationary: Stationary, prices: Prices, periods: int, curved: bool = False) -> Array:
-    """By period, variable and grid point, when the stationary policies follow the last period.
+class Along(NamedTuple):
+    """The `policies` by period, variable and grid point; and by period, the points that have no solution."""
+
+    policies: Array
+    failed: Array
+
+
+def policies_along(stationary: Stationary, prices: Prices, periods: int, curved: bool = False) -> Along:
+    """When the stationary policies follow the last period.
 
     `curved` interpolates the passive variables, such as a value function, smoothly enough to differentiate twice.
     """
     policies = np.empty((periods, *stationary.policies.shape))
-    backward = Backward(stationary.block, stationary.space)
+    failed = np.empty((periods, stationary.space.size), bool)
+    has_spare_points = bool((stationary.space.assets < stationary.bounds[0, : len(stationary.space.grids)]).any())
+    backward = backward_of(stationary.block, stationary.space, stationary.backward.is_tolerant or has_spare_points)
     backward.origin[:] = stationary.backward.origin
     tomorrow = stationary.complete
     for t in reversed(range(periods)):
@@ -53,27 +64,33 @@ def policies_along(stationary: Stationary, prices: Prices, periods: int, curved:
         today[:] = tomorrow
         if not backward.at(bindings_at(stationary, prices, t)).step(today):
             raise backward.infeasible(today)
-        if stationary.block.plan.passive or any(stationary.space.kinks):
+        if curved or stationary.block.plan.passive or any(stationary.space.kinks):
             lottery = backward.settle(today)
             if curved:
                 lottery = stationary.space.curved(lottery, today[backward.asset_rows])
-            backward.follow(today, tomorrow, lottery)
+            backward.follow(today, tomorrow, lottery, curved)
+        failed[t] = backward.failed
         tomorrow = today
-    return policies
+    return Along(policies, failed)
 
 
-def sums_along(stationary: Stationary, prices: Prices, periods: int, mass: Array) -> tuple[Array, Array]:
-    """Each sum by period, and the most mass that the ends of the grids ever hold back."""
-    block, space = stationary.block, stationary.space
+def sums_along(stationary: Stationary, prices: Prices, periods: int, chosen: Array) -> tuple[Array, Array]:
+    """Each sum by period, and the most mass that the ends of the grids ever hold back.
+
+    `chosen` is the distribution at the end of the period before the first.
+    """
+    block = stationary.block
     count = len(block.source.sums)
     sums = np.empty((count, periods))
-    held = np.zeros((2, len(space.grids)))
-    for t, today in enumerate(policies_along(stationary, prices, periods)):
-        lottery = space.lottery(today[stationary.backward.asset_rows])
+    held = np.zeros((2, len(stationary.space.grids)))
+    for t, (today, failed) in enumerate(zip(*policies_along(stationary, prices, periods))):
         bindings = bindings_at(stationary, prices, t)
+        motion = block.motion(stationary.space.facing(bindings.evaluator()), today)
+        mass = motion.drawn(chosen)
+        stationary.backward.require_unreached(failed, mass, f" in period {t + 1}")
         held = np.maximum(held, held_back(stationary, bindings, today, mass))
-        sums[:, t] = weighted(integrands(block, space, bindings, today, lottery)[:count], mass)
-        mass = space.next_period(lottery.spread(mass, space.size))
+        sums[:, t] = weighted(integrands(block, motion.space, bindings, today, motion.lottery)[:count], mass)
+        chosen = motion.chosen(mass)
     return sums, held
 
 
@@ -89,11 +106,11 @@ def solve_household_path(
     """Solve F(x, sums(x)) = 0 at every date. Returns the path, by level and date, and the largest residual.
 
     Newton's method with the terminal steady state's Jacobian, accelerated; in stages if the shock is large. `masses`
-    are the blocks' first distributions, and `shorter` is the horizon to compare with.
+    are the blocks' distributions before the path, and `shorter` is the horizon to compare with.
     """
     path = _Path(StackedSystem(compiled, boundary, parameters, bounded), system)
     constant = np.repeat(boundary.terminal[:, None], boundary.levels.shape[1], axis=1)
-    final_masses = [linearized.stationary.mass for linearized in system.linearized_blocks]
+    final_masses = [linearized.stationary.chosen for linearized in system.linearized_blocks]
     unknown = np.s_[: system.count, boundary.window]
     solved, share = constant, 0.0  # the last path found, and its share of the shock
     stage = 1.0
@@ -106,7 +123,7 @@ def solve_household_path(
         with np.errstate(all="ignore"):
             error = path.iterate(levels, start, TOLERANCE if target == 1 else _STAGE_TOLERANCE)
         if target == 1 and error <= _ACCEPTABLE:
-            path.check_grids()
+            path.check_households(levels)
             with np.errstate(all="ignore"), suppress(SolutionError):
                 path.check_horizon(levels, start, shorter)
             return levels, error
@@ -136,22 +153,36 @@ class _Path:
     def _residuals(self, levels: Array, masses: Sequence[Array]) -> Array:
         """By equation and date. Writes the households' sums into `levels`."""
         system = self.system
-        dates = np.arange(self.window.start, self.window.stop)
         self.held = []
         for linearized, mass in zip(system.linearized_blocks, masses):
-            prices: dict[Slot, Array] = {
-                (name, shift): levels[system.place[name], dates + shift]
-                for name, shift in linearized.stationary.block.inputs
-                if shift is not None
-            }
-            sums, held = sums_along(linearized.stationary, prices, len(dates), mass)
+            prices = self._prices(linearized.stationary, levels)
+            sums, held = sums_along(linearized.stationary, prices, self.stacked.boundary.periods, mass)
             levels[system.sum_levels(linearized), self.window] = sums
             self.held.append(held)
-        return self.stacked.residuals(levels)
+        residuals = self.stacked.residuals(levels)
+        residuals[system.open_rows, -1] = 0.0
+        return residuals
 
-    def check_grids(self) -> None:
+    def _long_run_gaps(self, levels: Array, periods: int) -> Array:
+        """By line of `long_run`, at the end of a path of this length."""
+        compiled = self.stacked.compiled
+        slots = self.stacked.slots(levels, late_period(periods))
+        return compiled.residuals(slots, self.stacked.parameters)[compiled.layout.rows["long run"]]
+
+    def _prices(self, stationary: Stationary, levels: Array) -> Prices:
+        dates = np.arange(self.window.start, self.window.stop)
+        inputs = stationary.block.inputs
+        return {
+            (name, shift): levels[self.system.place[name], dates + shift] for name, shift in inputs if shift is not None
+        }
+
+    def check_households(self, levels: Array) -> None:
+        """Their chances must be chances, and their grids must hold them."""
         for linearized, (bottoms, tops) in zip(self.system.linearized_blocks, self.held):
             stationary = linearized.stationary
+            prices, draws = self._prices(stationary, levels), stationary.space.draws
+            for t in range(self.stacked.boundary.periods if len(draws.values) else 0):
+                draws.facing(bindings_at(stationary, prices, t).evaluator(), 0).require_chances(f"in period {t + 1}")
             require_bottom(stationary, bottoms)
             _, steady_tops = held_back(stationary, stationary.bindings, stationary.policies, stationary.mass)
             if (tops - steady_tops).max() > NOTICEABLE:
@@ -164,7 +195,7 @@ class _Path:
         terminal = self.stacked.boundary.terminal[:, None]
         cut = levels.copy()
         cut[: system.count, self.window.start + shorter :] = terminal[: system.count]
-        step = self._newton_step(self._residuals(cut, masses)[:, :shorter])
+        step = self._newton_step(cut, self._residuals(cut, masses)[:, :shorter])
         prices = [j for j in system.core if j < len(system.structure.variables)]
         sizes = np.abs(levels - terminal)[prices][:, self.window].max(axis=1) + _STILL * self.units[prices, 0]
         changes = np.abs(step[prices, : system.horizon // 2]).max(axis=1) / sizes
@@ -180,7 +211,8 @@ class _Path:
             try:
                 residuals = self._residuals(levels, masses)
                 errors = np.abs(residuals).max(axis=1) / self.sizes
-                error = float(errors.max())
+                gaps = self._long_run_gaps(levels, unknown.shape[1]) / self.system.long_run_heights
+                error = float(np.append(errors, np.abs(gaps)).max())
                 self.worst = int(np.argmax(np.nan_to_num(errors, nan=np.inf)))
                 self.trouble = ""
             except (SolutionError, ModelFileError) as failure:
@@ -196,12 +228,13 @@ class _Path:
                 continue
             good = unknown.copy()
             best = min(best, error)
-            step = self._newton_step(residuals)
+            step = self._newton_step(levels, residuals)
             unknown[:] = mixer.next((step / self.units).ravel(), (unknown + step).ravel()).reshape(unknown.shape)
         return np.inf
 
-    def _newton_step(self, residuals: Array) -> Array:
+    def _newton_step(self, levels: Array, residuals: Array) -> Array:
         """By variable and date, with the terminal steady state's Jacobian."""
         system = self.system
         paths = np.zeros((len(system.structure.levels), residuals.shape[1], 1))
-        return system.correct(paths, residuals[:, :, None], every_sum=False)[: system.count, :, 0]
+        gaps = self._long_run_gaps(levels, residuals.shape[1])[:, None]
+        return system.correct(paths, residuals[:, :, None], every_sum=False, gaps=gaps)[: system.count, :, 0]

@@ -57,7 +57,7 @@ def best_holdings(
     factor = cholesky(responses.covariance)
     excess = responses.excess @ factor
     values = integrands(stationary.block, space, stationary.bindings, stationary.complete, stationary.lottery)
-    level = space.expectation(values[row])
+    level = stationary.motion.expectation(values[row])
     limits = [portfolio.bounds.get(name) for name in investor.holdings]
     rules = [investor.where, *(side for limit in limits if limit for side in (limit.lower, limit.upper))]
     evaluate = _on_chosen_states(stationary, steady, list(filter(None, rules))).evaluator()
@@ -67,9 +67,11 @@ def best_holdings(
     roots, slopes = np.zeros((2, len(investor.holdings), space.size))
     for j, (name, mix) in enumerate(zip(investor.holdings, isolating_shocks(responses).T)):
         faced = {aggregate: paths[system.place[aggregate]] @ mix for aggregate in linearized.aggregates}
-        response = space.expectation(linearized.on_impact(faced, system.horizon).integrands[row])
+        response = stationary.motion.expectation(linearized.on_impact(faced, system.horizon).integrands[row])
+        response += linearized.redrawn(values[row], faced)
         gap = response - level * prices[j]
-        slopes[j] = space.expectation(linearized.first_inputs(faced) @ linearized.unit_surprises[name].integrands[row])
+        per_unit = linearized.first_inputs(faced) @ linearized.unit_surprises[name].integrands[row]
+        slopes[j] = stationary.motion.expectation(per_unit)
         if not (slopes[j][chooses] != 0).all():
             hint = f"Pay it in the budget constraint, as {name}(-1) times its excess return."
             raise SolutionError(

@@ -1,23 +1,25 @@
 """The whole model to first order, as a linear system in the paths of its variables."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from mdlc import limits
-from mdlc.arrays import Array
+from mdlc.arrays import TINY, Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import SolutionError, warn
 from mdlc.households.linear.jacobians import LinearHouseholds, Surprise
 from mdlc.numerics import banded
 from mdlc.numerics.banded import Banded, Operator
 from mdlc.numerics.block_elimination import Factors
+from mdlc.numerics.last_periods import Term, closing_terms
 from mdlc.numerics.matching import match, reachable
 from mdlc.numerics.verifier import relative_errors
 from mdlc.solvers.perturbation.linear_system import Derivatives, dynamic_derivatives
 from mdlc.solvers.perturbation.natural_units import natural_scales
-from mdlc.solvers.steady.system import SteadyState
+from mdlc.solvers.steady.system import SteadyState, static_slopes
 
 HORIZON_EFFECT = 5e-3  # a noticeable change of a reported number with the horizon, relative to its variable's size
 _ACCEPTABLE = 1e-7  # relative residual
@@ -25,6 +27,12 @@ _ROUNDING = 1e-14  # a coefficient's effect, relative to its equation's terms
 _MATRICES_PER_CORE_VARIABLE, _OTHER_MATRICES = 10, 40  # a rough count of those held at once, each horizon by horizon
 _NO_SURPRISE = 1e-12  # an input that moves policies less than this through the holdings pays no return on them
 _SHARE_OF_LARGEST = 1e-3  # an equation that hardly moves is judged by this share of the one that moves most
+_NO_DRIFT = 1e-5  # what the last period moves a line of `long_run` by, if its level is not open
+
+
+def late_period(horizon: int) -> int:
+    """The last period that does not ring with the cut at the horizon."""
+    return 4 * horizon // 5 - 1
 
 
 class SequenceSystem:
@@ -49,7 +57,14 @@ class SequenceSystem:
         self.place = {name: i for i, name in enumerate(structure.levels)}
         self.surprises: list[Surprise | None] = [linearized.surprise(holdings) for linearized in linearized_blocks]
         self._linearize(compiled, steady)
+        self._close_last_periods()
         self._find_core()
+        # The coefficients of each line of `long_run`, by variable.
+        self.long_run = np.zeros((0, self.count))
+        if structure.long_run:
+            self.long_run = static_slopes(compiled, steady).jacobian[compiled.layout.rows["long run"], : self.count]
+        self.long_run_heights = np.abs(self.long_run) @ self.units[: self.count] + TINY
+        self._drifts: dict[tuple[int, bool], Array] = {}
         needed = 8.0 * horizon**2 * (_MATRICES_PER_CORE_VARIABLE * len(self.core) + _OTHER_MATRICES)
         limits.require_memory(needed, f"a horizon of {horizon:,}", structure.source, "Use a shorter one.")
         self._factors: dict[int, tuple[Factors, Factors]] = {}
@@ -68,6 +83,24 @@ class SequenceSystem:
         for row, slot, value in zip(rows[kept], slots[kept], values[kept]):
             self.coefficients[row].setdefault(int(layout.level[slot]), {})[int(layout.shift[slot])] = float(value)
 
+    def _close_last_periods(self) -> None:
+        """Set `closing`: by equation, the terms that it gains at the horizon if leads alone leave it empty there."""
+        by_shift: dict[int, Array] = defaultdict(lambda: np.zeros((self.count, len(self.units))))
+        for row, entries in enumerate(self.coefficients):
+            for level, shifts in entries.items():
+                for shift, value in shifts.items() if not self.count <= level < self.first_sum else ():
+                    by_shift[shift][row, level] = value * self.units[level] / self.heights[row]
+        self.closing: list[list[Term]] = [[] for _ in range(self.count)]
+        for term in closing_terms(by_shift, self.count) if by_shift else ():
+            value = term.value * self.heights[term.row] / self.units[term.column]
+            self.closing[term.row].append(term._replace(value=value))
+
+    @cached_property
+    def open_rows(self) -> list[int]:
+        """The equations that give way to `long_run` in the last period: those that look beyond it."""
+        leads = [max((max(shifts) for shifts in entries.values()), default=0) for entries in self.coefficients]
+        return [row for row, lead in enumerate(leads) if lead > 0 and len(self.long_run)]
+
     def _find_core(self) -> None:
         """Pair each variable with an equation, and follow those from the households' prices."""
         self.faced: dict[int, list[int]] = {}  # for each sum, the aggregates that its households face
@@ -75,10 +108,10 @@ class SequenceSystem:
             for level in self.sum_levels(linearized):
                 self.faced[level] = [self.place[name] for name in linearized.aggregates]
         # For each equation, the variables that it reads, itself or through a sum.
-        self.incidence = [
-            sorted({j for level in entries for j in self.faced.get(level, [level]) if j < self.count})
-            for entries in self.coefficients
-        ]
+        self.incidence = []
+        for entries, closing in zip(self.coefficients, self.closing):
+            read = {j for level in entries for j in self.faced.get(level, [level]) if j < self.count}
+            self.incidence.append(sorted(read | {term.column for term in closing}))
         self.owner = match(self.incidence)
         if len(self.owner) < self.count:
             raise self.singular()
@@ -127,6 +160,9 @@ class SequenceSystem:
                     term = banded.product(operator, self.jacobians[level, source][:horizon, :horizon])
                 if banded.norm(term) > 0:
                     entries[source] = banded.plus(entries.get(source), term)
+        for _, before_end, column, shift, value in self.closing[row]:
+            diagonal = value * (np.arange(horizon) == horizon - 1 - before_end)
+            entries[column] = banded.plus(entries.get(column), Banded({shift: diagonal}))
         return entries
 
     def factors(self, horizon: int) -> tuple[Factors, Factors]:
@@ -158,11 +194,43 @@ class SequenceSystem:
                     total += np.abs(term) if size else term
         return out
 
-    def correct(self, paths: Array, offsets: Array, every_sum: bool = True) -> Array:
+    def correct(self, paths: Array, offsets: Array, every_sum: bool = True, gaps: Array | float = 0.0) -> Array:
         """Fill in the variables and the sums, so that the equations' left sides plus `offsets` are zero.
 
-        `paths` is by level, period and case, and `offsets` by equation, period and case.
+        `paths` is by level, period and case, and `offsets` by equation, period and case. The lines of `long_run`
+        plus `gaps`, by line and case, are zero late in the path.
         """
+        self._fill(paths, offsets, every_sum)
+        if len(self.long_run):
+            late = self.long_run @ paths[: self.count, late_period(paths.shape[1])]
+            paths -= self._drift(paths.shape[1], every_sum) @ (late + gaps)
+        return paths
+
+    def _drift(self, horizon: int, every_sum: bool) -> Array:
+        """For each line of `long_run`, a path that moves it by one, and meets the equations until the last period.
+
+        A change in the last period dies out towards the start, unless a unit root carries it all the way.
+        """
+        if (horizon, every_sum) not in self._drifts:
+            rows = self.open_rows
+            offsets = np.zeros((self.count, horizon, len(rows)))
+            offsets[rows, -1, np.arange(len(rows))] = self.heights[rows]
+            paths = self._fill(np.zeros((len(self.structure.levels), horizon, len(rows))), offsets, every_sum)
+            moves = self.long_run @ paths[: self.count, late_period(horizon)]
+            if np.linalg.matrix_rank(moves / self.long_run_heights[:, None], _NO_DRIFT) < len(moves):
+                raise self.not_open()
+            self._drifts[horizon, every_sum] = paths @ np.linalg.pinv(moves)
+        return self._drifts[horizon, every_sum]
+
+    def not_open(self) -> SolutionError:
+        return SolutionError(
+            "long_run gives a level that the equations do not leave open",
+            self.structure.long_run[-1].at,
+            "It is for a level that looks ahead, and of which only the change is determined, as by interest parity "
+            "under a real-rate rule. Set a price level in steady_state_model, and meet a target by calibration.",
+        )
+
+    def _fill(self, paths: Array, offsets: Array, every_sum: bool) -> Array:
         core, others = self.factors(paths.shape[1])
         self._core_sums(paths)
         self._solve(core, self.core_rows, paths, offsets)
@@ -205,6 +273,7 @@ class SequenceSystem:
             sizes = self.applied(rows, paths, size=True).max(axis=1)
             sizes += _SHARE_OF_LARGEST * np.outer(self.heights, (sizes / self.heights[:, None]).max(axis=0))
             errors = relative_errors(self.applied(rows, paths), sizes[:, None])
+            errors[self.open_rows, -1] = 0.0
         if not errors.max(initial=0.0) < _ACCEPTABLE:
             raise self.singular()
         return paths

@@ -3,6 +3,7 @@
 Far from date 0 the system is the same at every date, and acts on z^t as a matrix A(z), where z is the lead. The
 solution is unique if det A(z) does not wind around zero as z circles the unit circle. A positive number counts free
 directions, and a negative one explosive directions. Each block of the model is tested alone, so that none cancel.
+A unit root counts as inside the circle. Each line of `long_run` takes away one free direction that is such a root.
 """
 
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ import numpy as np
 from mdlc.arrays import Array
 from mdlc.errors import SolutionError, listing, warn
 from mdlc.households.dynamics.sequence_space import SequenceSystem
+from mdlc.households.steady.aggregates import OPEN_LEVEL
 from mdlc.numerics.matching import triangular_blocks
 from mdlc.solvers.perturbation.first_order import STABLE
 
@@ -89,11 +91,16 @@ def require_determinate(system: SequenceSystem, shorter: int) -> bool:
     """Raise unless the solution is unique. Returns False if the verdict changes at the `shorter` horizon."""
     structure = system.structure
     settled = True
+    spare_lines = len(structure.long_run)
     for rows, columns in triangular_blocks(system.incidence):
         if len(rows) == 1 and _is_static(system, rows[0], columns[0]):
             continue
         number = winding_number(system, rows, columns, system.horizon)
-        other = winding_number(system, rows, columns, shorter) if number else 0
+        open_levels = min(number, len(_left_free(system, rows, columns))) if number > 0 else 0
+        given = min(open_levels, spare_lines)
+        spare_lines -= given
+        number -= given
+        other = winding_number(system, rows, columns, shorter) - given if number else 0
         if other and other != number:
             raise SolutionError(
                 f"the horizon of {system.horizon} periods is too short to tell whether the solution is unique: "
@@ -110,12 +117,27 @@ def require_determinate(system: SequenceSystem, shorter: int) -> bool:
             names = listing([structure.unknowns[j] for j in columns], 10)
             verdict = "the model is indeterminate, with many stable solutions" if number > 0 else "no stable solution"
             hint = _MANY_SOLUTIONS if number > 0 else _NO_SOLUTION
+            if open_levels > given:
+                hint = OPEN_LEVEL if len(rows) == 1 else f"{hint}\n{OPEN_LEVEL}"
             raise SolutionError(
                 f"{verdict}: the winding number is {number:+d}, not 0, in the equations of {names}",
                 structure.equations[min(rows)].at,
                 hint,
             )
+    if spare_lines:
+        raise system.not_open()
     return settled
+
+
+def _left_free(
+    system: SequenceSystem, rows: Sequence[int], columns: Sequence[int], lines: Array | None = None
+) -> Array:
+    """The directions, in natural units, in which the variables can move for ever: the null space of A(1)."""
+    matrix = symbol(system, rows, columns, np.ones(1, complex), system.horizon)[0].real / system.heights[rows, None]
+    if lines is not None:
+        matrix = np.vstack([matrix, lines])
+    _, values, directions = np.linalg.svd(matrix * system.units[columns])
+    return directions[values < _SINGULAR * max(values[0], 1.0)]
 
 
 def _is_static(system: SequenceSystem, row: int, column: int) -> bool:
@@ -134,10 +156,7 @@ def wandering(system: SequenceSystem, paths: Array) -> Array:
     if not persists.any():
         return persists
     everything = list(range(system.count))
-    matrix = symbol(system, everything, everything, np.ones(1, complex), system.horizon)[0].real
-    matrix *= units / system.heights[:, None]
-    _, values, directions = np.linalg.svd(matrix)
-    null_space = directions[values < _SINGULAR * max(values[0], 1.0)]
+    null_space = _left_free(system, everything, everything, system.long_run / system.long_run_heights[:, None])
     free = np.linalg.norm(null_space, axis=0) > _REACHED
     # Sums outside the core have no Jacobian, so what they feed is judged by whether its response levels off.
     return persists & (free | (free.any() & (late > _LEVELS_OFF * middle)))

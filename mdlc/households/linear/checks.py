@@ -5,14 +5,15 @@ import numpy as np
 from mdlc.arrays import Array
 from mdlc.errors import ModelFileError, SolutionError, warn
 from mdlc.households.compile.expectations import table_name
+from mdlc.households.problem.backward import NOTICEABLE
 from mdlc.households.problem.block import Bindings
 from mdlc.households.problem.space import Space
 from mdlc.households.problem.stationary import Stationary, at_points, integrands, weighted
 from mdlc.model.structure import Definition
 from mdlc.symbolic import expressions as ex
 
-# Shares of households at the top of a grid.
-NOTICEABLE, _DIVERGING = 1e-6, 0.05
+_DIVERGING = 0.05  # a share of households at the top of a grid
+_AT_BOUND = 1e-11  # of a variable's mean size
 _DOMINANT = 0.01  # a share of a mean
 _ON_EDGE = 1e-7  # a bound this near to the end of a grid is at it
 _FOLDED = 1e-6  # a relative fall in the endogenous grid that is more than the error of its solution
@@ -22,7 +23,8 @@ def held_back(stationary: Stationary, bindings: Bindings, policies: Array, mass:
     """The mass that an end of a grid stops, and not a bound of the model's: for the bottom and the top, by asset."""
     block = stationary.block
     shares = np.zeros((2, len(stationary.space.grids)))
-    evaluate = (bindings | block.state(stationary.space, 0, -1)).evaluator()
+    space = stationary.space.facing(bindings.evaluator())
+    evaluate = (bindings | block.state(space, 0, -1) | block.dated(policies, 0)).evaluator()
     for asset, (name, grid) in enumerate(zip(block.source.states, stationary.space.grids)):
         bounds = block.bounds.get(name)
         choices = policies[stationary.backward.asset_rows[asset]]
@@ -42,6 +44,8 @@ def is_diverging(stationary: Stationary) -> bool:
 def require_sound(stationary: Stationary) -> None:
     """Raise, or warn, if the grid binds, a result is unbounded, a condition is reversed or the problem not concave."""
     block = stationary.block
+    stationary.space.draws.require_chances("in the steady state")
+    stationary.backward.require_unreached(stationary.backward.failed, stationary.mass)
     bottoms, tops = held_back(stationary, stationary.bindings, stationary.policies, stationary.mass)
     for name, grid, top in zip(block.source.states, stationary.space.grids, tops):
         at = block.source.grids[name].at
@@ -65,7 +69,11 @@ def _require_concave(stationary: Stationary) -> None:
     """The endogenous grid must rise with the asset chosen."""
     block = stationary.block
     origin = stationary.backward.origin.reshape(stationary.space.shape[0], -1)
-    if block.plan.origin and (np.diff(origin) < -_FOLDED * (1 + np.abs(origin[:, 1:]))).any():
+    if (
+        block.plan.origin
+        and not block.source.choice
+        and (np.diff(origin) < -_FOLDED * (1 + np.abs(origin[:, 1:]))).any()
+    ):
         hint = "A kink must make saving less attractive, as when borrowing costs more than saving earns."
         raise SolutionError(
             f"the problem of the {block.name} is not concave, so its first-order condition has several solutions",
@@ -146,11 +154,21 @@ def _check_signs(stationary: Stationary) -> None:
     averages = {(table_name(k), 0): stationary.lottery.average(table) for k, table in zip(plan.core_terms, tables)}
     today = block.state(stationary.space, 0, -1) | block.dated(stationary.policies, 0)
     evaluate = (stationary.bindings | today | averages).evaluator()
-    for name, bounds in block.bounds.items():
+    conditions = [(plan.equations[plan.rows[name]], bounds) for name, bounds in block.bounds.items()]
+    conditions += [
+        (own.residual, own.bounds)
+        for own in block.source.equations
+        if own.bounds and own.bounds.name not in plan.bounds
+    ]
+    for condition, bounds in conditions:
+        name = bounds.name
         values = stationary.policies[block.source.variables.index(name)]
-        residual = evaluate(plan.equations[plan.rows[name]])
+        residual = np.broadcast_to(evaluate(condition), len(values))
         for limit, sign in ((bounds.lower, 1), (bounds.upper, -1)):
-            if limit and sign * np.nansum(np.sign(residual[values == evaluate(limit)])) < 0:
+            if not limit:
+                continue
+            binds = np.abs(values - evaluate(limit)) <= _AT_BOUND * np.abs(values).mean()
+            if sign * np.nansum(np.sign(residual[binds & ~stationary.backward.failed])) < 0:
                 raise ModelFileError(
                     f"this condition has the wrong sign where {name} = {ex.show(limit)}",
                     bounds.at,

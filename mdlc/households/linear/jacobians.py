@@ -18,6 +18,7 @@ from mdlc.arrays import Array
 from mdlc.households.linear.linearization import Linear, Linearization, linearize
 from mdlc.households.problem.stationary import Stationary, integrands, weighted
 from mdlc.numerics.threads import cores, in_parallel, one_blas_thread
+from mdlc.numerics.verifier import finite_part
 from mdlc.symbolic.expressions import Slot
 
 Paths = Mapping[str, Array]  # deviations from the steady state, by aggregate and period
@@ -109,13 +110,9 @@ class LinearHouseholds:
 
         y is the integrand, P the transition of the shock, and L the lottery over the assets chosen.
         """
-        lottery, transition = self.stationary.lottery, self.space.chain.transition
         vectors = np.empty((len(sums), horizon - 1, self.space.size))
-        scratch = np.empty(self.space.size)
         for total, out in zip(sums, vectors):
-            self.block.kernels.expected_paths(
-                self.outcomes[total], lottery.corners, lottery.weights, transition, scratch, out
-            )
+            self.stationary.motion.expect_along(self.outcomes[total], out)
         return vectors
 
     def _lag(self, name: str) -> int:
@@ -132,18 +129,32 @@ class LinearHouseholds:
 
     @cached_property
     def _carried(self) -> Linear:
-        """What the backward recursion needs: the terms, then the assets."""
+        """What the backward recursion needs: the terms, then what moves mass."""
         terms, policies = self.linear.terms, self.linear.policies
-        assets = self.stationary.backward.asset_rows
-        through = np.concatenate([terms.through, policies.through[assets]])
-        direct = np.concatenate([terms.direct, policies.direct[assets]])
+        through = np.concatenate([terms.through, policies.through[self.linear.movers]])
+        direct = np.concatenate([terms.direct, policies.direct[self.linear.movers]])
         return Linear(through, direct)
+
+    @cached_property
+    def _redrawn(self) -> dict[int, Array]:
+        """For each input that moves today's chances, the change in the mass."""
+        chosen = self.stationary.chosen.reshape(self.space.shape[0], -1)
+        moved = {j: slope.transition.T @ chosen for j, slope in self.linear.draws.items() if slope.transition.any()}
+        return {j: self.stationary.motion.weighed(arrived.ravel()) for j, arrived in moved.items()}
+
+    def redrawn(self, values: Array, paths: Paths) -> Array:
+        """How the expectation of the values at date 0 changes, as the chances of that date do."""
+        inputs, weighed = self.first_inputs(paths), self.stationary.motion.weighed(finite_part(values))
+        change = np.zeros(self.space.chain.transition.shape)
+        for j, slope in self.linear.draws.items():
+            change += inputs[j] * slope.transition
+        return (change @ weighed.reshape(len(change), -1)).ravel()
 
     @cached_property
     def _onto_sums(self) -> tuple[Array, Array]:
         """Each sum's derivatives at a fixed distribution: in the tables, (sums, terms, N), and in the inputs."""
         mass = self.stationary.mass
-        places = self.stationary.lottery.corners.ravel()
+        places = self.linear.corners.ravel()
         through = self.linear.integrands.through[: self.count]
         in_tables = np.empty((*through.shape[:2], self.space.size))
         for total, term in np.ndindex(through.shape[:2]):
@@ -163,6 +174,8 @@ class LinearHouseholds:
             dD[t]           = the mass that the change in assets moves between neighbouring grid points, (N,)
             dY[t]           = in_tables @ dV[t] + in_inputs @ dx[t]
 
+        An input that moves the chances of date t also moves that date's mass, and so dD[t] and dY[t].
+
         The kernel fills `tables`, `pushes` (dD) and `totals` (dY) in place; `results` is its scratch space.
         """
         carried = self._carried
@@ -171,8 +184,12 @@ class LinearHouseholds:
         tables = np.zeros((carried.through.shape[1], self.space.size))
         pushes = np.zeros((len(path), self.space.size))
         totals = path @ in_inputs[list(sums)].T
+        for j, mass in self._redrawn.items():
+            dates = np.flatnonzero(path[:, j])
+            totals[dates] += np.outer(path[dates, j], self.outcomes[list(sums)] @ mass)
+            pushes[dates] += np.outer(path[dates, j], self.stationary.motion.chosen(mass))
         self.block.kernels.linear_backward(
-            carried.through, carried.direct, np.ascontiguousarray(path), self.stationary.lottery.corners,
+            carried.through, carried.direct, np.ascontiguousarray(path), self.linear.corners,
             self.linear.moves, self.space.chain.transition, in_tables[list(sums)], results, tables, pushes, totals,
         )  # fmt: skip
         return _Effects(totals, pushes, tables)
@@ -197,20 +214,19 @@ class LinearHouseholds:
         path = self._by_slot(paths, self._padded(periods))
         totals, pushes, _ = self._backward(path, range(self.count))
         if surprise is not None:
-            assets = np.einsum("qjn,j->qn", surprise.policies[self.stationary.backward.asset_rows], path[0])
+            assets = np.einsum("qjn,j->qn", surprise.policies[self.linear.movers], path[0])
             moved = np.einsum("acn,an->cn", self.linear.moves, assets)
             pushes[0] += np.bincount(lottery.corners.ravel(), moved.ravel(), size)
             totals[0] += surprise.integrands[: self.count] @ self.stationary.mass @ path[0]
-        # In place, each push becomes the change in the next date's distribution.
-        self.block.kernels.linear_forward(pushes, lottery.corners, lottery.weights, self.space.backward, np.empty(size))
-        totals[1:] += pushes[:-1] @ self.outcomes.T
+        self.stationary.motion.carry_forward(pushes)
+        totals[1:] += pushes[:-1] @ self.stationary.motion.weighed(self.outcomes).T
         return totals[:periods].T
 
     def on_impact(self, paths: Paths, periods: int, surprise: Surprise | None = None) -> Impact:
         """How each household responds at date 0, when it learns of the paths."""
         path = self._by_slot(paths, self._padded(periods))
         tables = self._backward(path, ()).tables
-        corners = self.stationary.lottery.corners
+        corners = self.linear.corners
         in_policies = self.linear.policies.at(tables, corners, path[0])
         in_integrands = self.linear.integrands.at(tables, corners, path[0])
         if surprise is not None:

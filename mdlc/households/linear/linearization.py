@@ -14,10 +14,12 @@ import numpy as np
 from mdlc.arrays import TINY, Array
 from mdlc.errors import SolutionError
 from mdlc.households.compile.description import indicator_name
-from mdlc.households.compile.expectations import table_name
+from mdlc.households.compile.expectations import BEST, CHANCE, table_name
 from mdlc.households.compile.inversion import is_linear
 from mdlc.households.problem.block import Bindings
-from mdlc.households.problem.stationary import Stationary, at_points, indicator_tables
+from mdlc.households.problem.stationary import Stationary, at_points, indicator_tables, integrands
+from mdlc.numerics.verifier import finite_part
+from mdlc.solvers.chains import Chain
 from mdlc.symbolic import expressions as ex
 from mdlc.symbolic.expressions import Slot
 
@@ -48,9 +50,17 @@ class Linear:
 
 @dataclass(frozen=True, eq=False)
 class Linearization:
-    """`inputs` are the dated aggregates, and a lump-sum transfer. `moves` is by asset, corner and point."""
+    """`inputs` are the dated aggregates, and a lump-sum transfer.
+
+    `corners` are those of each point's lottery, and then those of the other options of its state. Among the policies,
+    an option's chance is in logs. The `movers` are the rows of those that move mass, by `moves`: an array by mover,
+    own corner and point. `draws` has the derivative of today's chain in each input that moves it.
+    """
 
     inputs: tuple[Slot, ...]
+    corners: Array
+    movers: list[int]
+    draws: dict[int, Chain]
     policies: Linear
     terms: Linear
     integrands: Linear
@@ -63,7 +73,7 @@ def dense(entries: Entries, rows: int, columns: Sequence[Slot], size: int) -> Ar
     matrix = np.zeros((rows, len(columns), size))
     for row, slot, value in entries:
         if slot in place:
-            matrix[row, place[slot]] = value
+            matrix[row, place[slot]] += value
     return matrix
 
 
@@ -106,6 +116,19 @@ def budget_of(stationary: Stationary) -> Budget | None:
     return None
 
 
+def entry_slopes(stationary: Stationary) -> dict[Slot, Array]:
+    """For each dated aggregate in the processes, the derivative of their entries."""
+    slopes: dict[Slot, Array] = {}
+    for row, slot, value in stationary.block.slopes("entry", stationary.bindings):
+        if slot[1] is not None:
+            slopes.setdefault(slot, np.zeros(len(stationary.space.draws.values)))[row] = value
+    return slopes
+
+
+def _later(slot: Slot, periods: int | None) -> Slot:
+    return slot[0], (slot[1] or 0) + (periods or 0)
+
+
 class _Linearizer:
     def __init__(self, stationary: Stationary, holdings: Mapping[Slot, Any]) -> None:
         self.stationary = stationary
@@ -116,24 +139,71 @@ class _Linearizer:
         self.table_slots: list[Slot] = [(table_name(k), 0) for k in range(len(self.plan.terms))]
         self.holdings = holdings
         self.budget = budget_of(stationary)
+        self.draws = {slot: stationary.space.draws.slope(slopes) for slot, slopes in entry_slopes(stationary).items()}
+        self.corners = self._beside_other_options(stationary.lottery.corners)
+
+    def _beside_other_options(self, by_corner: Array) -> Array:
+        """An array by corner and point, extended by the corners of the next options in turn."""
+        space = self.stationary.space
+        turns = [np.roll(space.by_option(by_corner), -turn, axis=-2) for turn in range(space.draws.options)]
+        return np.concatenate([turn.reshape(by_corner.shape) for turn in turns], axis=-2)
+
+    def _slopes(self, kind: str, bindings: Bindings) -> list[tuple[int, Slot, Any]]:
+        """The block's, with those in each aggregate that moves a process's values."""
+        entries = self.block.slopes(kind, bindings)
+        processes = self.block.source.processes
+        for row, (name, date), value in list(entries):
+            for slot, slope in self.draws.items() if name in processes else ():
+                moves = np.repeat(slope.values[processes.index(name)], self.stationary.space.width)
+                entries.append((row, _later(slot, date), np.where(moves != 0, value, 0.0) * moves))
+        return entries
 
     def result(self) -> Linearization:
         stationary, block = self.stationary, self.block
         policies = self._policies()
         tomorrow = stationary.bindings | block.state(stationary.space, 1, 0) | block.dated(stationary.complete, 1)
-        entries = block.slopes("term", tomorrow)
-        slopes = dense(entries, len(self.plan.terms), [(name, 1) for name, _ in self.today], self.size)
-        slopes[~np.isfinite(slopes)] = 0.0  # marginal utility at zero consumption stays infinite
-        terms = _composed(slopes, policies)
-        # An aggregate inside an expectation acts through that date's tables.
-        by_input = np.nan_to_num(dense(entries, len(self.plan.terms), self.inputs, self.size), posinf=0, neginf=0)
-        shifts = stationary.space.expectation(by_input)
-        if shifts.any():
+        entries = self._slopes("term", tomorrow)
+        if (shifts := self._table_shifts(entries)).any():
             indirect = np.einsum("qkcn,kjcn->qjn", policies.through, shifts[:, :, stationary.lottery.corners])
             policies = Linear(policies.through, policies.direct + indirect)
-            terms = _composed(slopes, policies)
+        slopes = dense(entries, len(self.plan.terms), [(name, 1) for name in self.plan.variables], self.size)
+        slopes[~np.isfinite(slopes)] = 0.0  # marginal utility at zero consumption stays infinite
+        movers = stationary.backward.asset_rows
         moves = stationary.lottery.slopes * stationary.mass * ~self._at_kinks()[:, None]
-        return Linearization(self.inputs, policies, terms, self._integrands(policies), np.ascontiguousarray(moves))
+        if block.source.choice:
+            policies = self._with_chances(policies, block.source.choice.value)
+            movers = movers + block.rows((CHANCE,))
+            slopes[:, movers[-1]] = stationary.motion.weighed(slopes[:, movers[-1]])
+            moves = np.concatenate([moves, [stationary.lottery.weights * stationary.mass]])
+        draws = {self.inputs.index(slot): slope for slot, slope in self.draws.items()}
+        return Linearization(
+            self.inputs, self.corners, movers, draws, policies, _composed(slopes, policies),
+            self._integrands(policies), np.ascontiguousarray(moves),
+        )  # fmt: skip
+
+    def _table_shifts(self, entries: Entries) -> Array:
+        """By term, input and point. An aggregate acts on that date's tables in a term, and in the next chances."""
+        stationary, space, count = self.stationary, self.stationary.space, len(self.plan.terms)
+        shifts = space.expectation(np.nan_to_num(dense(entries, count, self.inputs, self.size), posinf=0, neginf=0))
+        for slot, slope in self.draws.items():
+            terms = finite_part(stationary.backward.terms_of(stationary.complete, list(range(count))))
+            moved = slope.transition @ terms.reshape(count, space.shape[0], -1)
+            shifts[:, self.inputs.index(_later(slot, 1))] += moved.reshape(terms.shape)
+        return shifts
+
+    def _with_chances(self, policies: Linear, value: str) -> Linear:
+        """Add d best = sum of chance * d value, and d log(chance) = (d value - d best)/scale."""
+        stationary, space = self.stationary, self.stationary.space
+        row, weighed = self.block.rows((value,))[0], stationary.motion.weighed
+        assert self.plan.variables[-2:] == (BEST, CHANCE)
+        through = np.zeros((len(self.plan.variables), len(self.plan.terms), len(self.corners), self.size))
+        through[:-2, :, : len(stationary.lottery.corners)] = policies.through
+        through[-2] = self._beside_other_options(weighed(policies.through[row]))
+        direct = np.concatenate([policies.direct, np.zeros((2, len(self.inputs), self.size))])
+        direct[-2] = space.over_options(weighed(policies.direct[row]))
+        for part in (through, direct):
+            part[-1] = (part[row] - part[-2]) / space.draws.taste_shock
+        return Linear(through, direct)
 
     def _at_kinks(self) -> Array:
         """Who bunches at a kink, by asset and grid point."""
@@ -142,7 +212,7 @@ class _Linearizer:
 
     def _equations(self, bindings: Bindings, unknowns: list[Slot]) -> tuple[Array, Array, Array]:
         """The equations' derivatives in the unknowns, the expectations and the inputs."""
-        entries = self.block.slopes("equation", bindings | self.holdings)
+        entries = self._slopes("equation", bindings | self.holdings)
         if self.budget:  # a transfer enters the budget as consumption does, with the other sign
             spending = self.budget.row, (self.budget.consumption, 0)
             entries += [(row, TRANSFER, -value) for row, slot, value in entries if (row, slot) == spending]
@@ -169,6 +239,7 @@ class _Linearizer:
         self._impose_bounds(bindings, by_variable, by_corner, by_input)
         flat = by_corner.reshape(len(self.today), -1, self.size)
         solved = self._solve(by_variable, np.concatenate([flat, by_input], axis=1))
+        solved[..., stationary.backward.failed] = 0.0
         through, direct = np.split(solved, [flat.shape[1]], axis=1)
         return Linear(through.reshape(by_corner.shape), direct)
 
@@ -184,7 +255,8 @@ class _Linearizer:
         unknowns = [*ordering.guessed, *(step.slot for step in ordering.steps)]
         rows = [*ordering.checks, *(step.row for step in ordering.steps)]
         matrix, in_tables, in_inputs = (part[rows] for part in self._equations(bindings, unknowns))
-        origin = self._solve(matrix, np.concatenate([in_tables, in_inputs], axis=1), _not_finite(tables))
+        still = _not_finite(tables) | np.isinf(stationary.backward.origin)
+        origin = self._solve(matrix, np.concatenate([in_tables, in_inputs], axis=1), still)
         corners = origin[unknowns.index(lagged)][:, stationary.lottery.corners] * stationary.lottery.weights
         row = self.plan.rows[lagged[0]]
         by_variable[row] = 0.0
@@ -196,11 +268,14 @@ class _Linearizer:
         stationary, block = self.stationary, self.block
         evaluate = bindings.evaluator()
         at_kinks = self._at_kinks()
-        slopes = dense(block.slopes("bound", bindings), 2 * len(block.bounds), self.inputs, self.size)
+        entries = self._slopes("bound", bindings)
+        slopes, in_choices = (
+            dense(entries, 2 * len(block.bounds), own, self.size) for own in (self.inputs, self.today)
+        )
         for j, (name, row) in enumerate(self.plan.rows.items()):
             column = self.today.index((name, 0))
             values = stationary.policies[column]
-            lower, upper = stationary.backward.bounds[:, j]
+            lower, upper = stationary.bounds[:, j]
             held = (values <= lower) | (values >= upper)
             if j < len(at_kinks):
                 held |= at_kinks[j]
@@ -212,7 +287,9 @@ class _Linearizer:
             for side, limit in enumerate((bounds.lower, bounds.upper)):
                 if limit:
                     binds = held & np.isclose(values, evaluate(limit), rtol=_BOUND_RTOL, atol=_BOUND_ATOL)
-                    by_input[row][:, binds] = -slopes[2 * list(block.bounds).index(name) + side][:, binds]
+                    place = 2 * list(block.bounds).index(name) + side
+                    by_input[row][:, binds] = -slopes[place][:, binds]
+                    by_variable[row][:, binds] -= in_choices[place][:, binds]
 
     def _solve(self, matrix: Array, targets: Array, still: Array | None = None) -> Array:
         """-matrix^-1 @ targets at each point. Points that are `still` do not move."""
@@ -223,7 +300,8 @@ class _Linearizer:
         matrix[points, rows] = np.eye(matrix.shape[2])[steep.argmax(axis=1)]
         targets[points, rows] = 0.0
         undefined = ~(np.isfinite(matrix).all(axis=(1, 2)) & np.isfinite(targets).all(axis=(1, 2)))
-        still = _not_finite(self.stationary.backward.terms) if still is None else still
+        if still is None:
+            still = _not_finite(self.stationary.backward.terms) | self.stationary.backward.failed
         if (undefined & ~still).any():
             where = self.stationary.backward.where(int(np.argmax(undefined & ~still)))
             raise SolutionError(
@@ -240,9 +318,14 @@ class _Linearizer:
     def _integrands(self, policies: Linear) -> Linear:
         stationary, block, space = self.stationary, self.block, self.stationary.space
         bindings = at_points(block, space, stationary.bindings, stationary.complete, stationary.lottery)
-        entries = block.slopes("integrand", bindings | self.holdings)
+        entries = self._slopes("integrand", bindings | self.holdings)
         count = len(block.description.integrands)
-        slopes = dense(entries, count, self.today, self.size)
+        slopes = dense(entries, count, [(name, 0) for name in self.plan.variables], self.size)
+        if block.source.choice:  # an integrand counts by its option's chance
+            values = integrands(
+                block, space, stationary.bindings | self.holdings, stationary.complete, stationary.lottery
+            )
+            slopes[:, block.rows((CHANCE,))[0]] = values
         tables = indicator_tables(block, space, stationary.bindings)
         by_indicator = dense(entries, count, [(indicator_name(k), 0) for k in range(len(tables))], self.size)
         for k, table in enumerate(tables.values()):

@@ -15,6 +15,7 @@ from mdlc.syntax.tree import Apply
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
 _DECIMALS = 7  # of a quantile, so that a point beside a kink shows as the kink
 _ZERO_MEAN = 1e-7  # an asset in zero net supply has no Gini coefficient
+_JUMP = 2  # widths of a cell by which the choices at its corners differ, if a policy jumps there
 _INHABITED = 1e-10  # the least mass of a cell that counts for the largest Euler error
 
 
@@ -47,7 +48,7 @@ def summarize(stationary: Stationary) -> Statistics:
     assets = {}
     for j, name in enumerate(stationary.block.source.states):
         choices = stationary.policies[stationary.backward.asset_rows[j]]
-        lower, upper = stationary.backward.bounds[:, j]
+        lower, upper = stationary.bounds[:, j]
         at_lower = float(mass @ (choices <= lower))
         at_upper = float(mass @ (choices >= upper))
         at_kinks = float(mass @ np.isin(choices, space.kinks[j])) if space.kinks[j] else np.nan
@@ -84,7 +85,7 @@ def marginal_propensities(stationary: Stationary) -> Array:
 def _euler_errors(stationary: Stationary) -> tuple[float, float]:
     """The mean and the largest, with today's and tomorrow's policies interpolated, and the expectation exact."""
     block, plan, space = stationary.block, stationary.block.plan, stationary.space
-    middle = Space(space.chain, tuple((grid[1:] + grid[:-1]) / 2 for grid in space.grids), space.kinks)
+    middle = Space(space.draws, tuple((grid[1:] + grid[:-1]) / 2 for grid in space.grids), space.kinks)
     cells = space.locating(middle)
     today = np.array([cells.average(row) for row in stationary.policies])
     expected = _exact_expectations(stationary, middle, today[stationary.backward.asset_rows])
@@ -93,10 +94,14 @@ def _euler_errors(stationary: Stationary) -> tuple[float, float]:
     errors, weights = [], []
     for j, name in enumerate(block.source.states):
         values = stationary.policies[stationary.backward.asset_rows[j]]
-        lower, upper = stationary.backward.bounds[:, j]
+        lower, upper = stationary.bounds[:, j]
         interior = (values > lower) & (values < upper) & ~np.isin(values, space.kinks[j])
-        free = interior[cells.corners].all(axis=0)
-        residual = plan.equations[plan.rows[name]]
+        free = (interior & ~stationary.backward.failed)[cells.corners].all(axis=0)
+        if block.source.choice:  # no condition holds midway across a jump
+            free &= np.ptp(values[cells.corners], axis=0) < _JUMP * np.ptp(space.assets[:, cells.corners], axis=1).sum(
+                0
+            )
+        residual = plan.equations[plan.condition(name)]
         terms = residual.args if isinstance(residual, Apply) and residual.op == "+" else (residual,)
         size = sum(np.abs(evaluate(term)) for term in terms)
         errors.append(np.abs(2 * evaluate(residual) / size)[free])
@@ -115,7 +120,7 @@ def _exact_expectations(stationary: Stationary, middle: Space, choices: Array) -
     for state, values in enumerate(space.chain.values.T):
         lottery = space.lottery(choices, np.full(middle.size, state * space.width))
         tomorrow = block.dated(np.array([lottery.average(row) for row in stationary.policies]), 1)
-        shocks = {(name, 1): value for name, value in zip(block.source.processes, values)}
+        shocks = dict(zip(block.source.discrete(1), values))
         evaluate = (stationary.bindings | tomorrow | assets | shocks).evaluator()
         chances = np.repeat(space.chain.transition[:, state], middle.width)
         for k in plan.core_terms:

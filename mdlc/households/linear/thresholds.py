@@ -13,8 +13,8 @@ import numpy as np
 from mdlc.arrays import Array
 from mdlc.errors import ModelFileError, warn
 from mdlc.households.compile.inversion import solve_for
-from mdlc.households.linear.checks import NOTICEABLE
 from mdlc.households.linear.linearization import expectation_bindings
+from mdlc.households.problem.backward import NOTICEABLE
 from mdlc.households.problem.block import CompiledBlock
 from mdlc.households.problem.stationary import Stationary, at_points
 from mdlc.model.structure import Equation
@@ -70,8 +70,9 @@ def _unsupported(node: Expr, what: str) -> ModelFileError:
         f"mdlc does not support the threshold {ex.show(node)}: {what} jump there, "
         "and the responses would leave out the households who cross it",
         node.at,
-        f"{_SUPPORTED}\nSmooth the step, as in 1/(1 + exp(-x/0.05)) for x > 0, or write a discrete choice in a "
-        "bellman block.",
+        f"{_SUPPORTED}\nWrite a discrete choice as work = choices(0, 1, maximize=V, taste_shock=0.1) among the grids, "
+        "or let it be any share: cost = gain ⟂ 0 <= work <= 1.\n"
+        "Or smooth the step, as in 1/(1 + exp(-x/0.05)) for x > 0.",
     )
 
 

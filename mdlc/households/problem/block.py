@@ -11,11 +11,13 @@ from mdlc.arrays import Array
 from mdlc.codegen import modules
 from mdlc.households.compile.cached import household_module
 from mdlc.households.compile.description import Description
+from mdlc.households.compile.expectations import CHANCE
 from mdlc.households.compile.plan import Plan
 from mdlc.households.problem import kernels, node_solver
-from mdlc.households.problem.space import Space
-from mdlc.model.discretization import names_in
-from mdlc.model.structure import Bounds, HouseholdBlock, Structure
+from mdlc.households.problem.motion import Motion
+from mdlc.households.problem.space import Lottery, Space
+from mdlc.model.discretization import moving_entries, names_in
+from mdlc.model.structure import HouseholdBlock, Structure
 from mdlc.solvers.steady.system import SteadyState
 from mdlc.symbolic import expressions as ex
 from mdlc.symbolic.expressions import Slot
@@ -52,13 +54,14 @@ class CompiledBlock:
     """`inputs` are the dated aggregates that households face, and `parameters` all that their problem depends on."""
 
     def __init__(self, structure: Structure, block: HouseholdBlock, backend: str) -> None:
-        self.structure, self.source = structure, block
+        self.structure, self.source, self._backend = structure, block, backend
         self.name = block.name
         self._generated = household_module(structure, block)
         self._numba = modules.uses_numba(backend, hot=True)
         self.description: Description = self._generated.description
         self.plan: Plan = self.description.plan
-        self.bounds: dict[str, Bounds] = {eq.bounds.name: eq.bounds for eq in block.equations if eq.bounds}
+        self.bounds = self.plan.bounds
+        entries = [entry for name in block.processes for _, entry in moving_entries(block.grids[name])]
         limits = [side for bounds in self.bounds.values() for side in (bounds.lower, bounds.upper) if side]
         roots = [
             *self.plan.equations,
@@ -66,11 +69,18 @@ class CompiledBlock:
             *self.description.integrands,
             *self.description.indicators,
             *limits,
+            *entries,
+            *(ex.shifted(entry, 1) for entry in entries),  # households expect with the next period's process
         ]
         self.inputs = tuple(slot for slot in ex.slots(*roots) if slot[0] in structure.levels)
         named = ex.parameters(*roots).keys() | names_in(list(block.grids.values()))
         self.parameters = tuple(name for name in structure.parameters if name in named)
-        self.workspace = tuple(sorted(named - set(self.parameters)))
+        self.workspace = tuple(sorted(named - structure.symbols.keys()))
+
+    @cached_property
+    def by_newton(self) -> "CompiledBlock":
+        """The same households, for when their endogenous grid fails."""
+        return CompiledBlock(self.structure, self.source._replace(method="newton"), self._backend)
 
     @cached_property
     def module(self) -> Any:
@@ -104,7 +114,7 @@ class CompiledBlock:
 
     def rows(self, names: tuple[str, ...]) -> list[int]:
         """Where these variables are in an array of policies."""
-        return [self.source.variables.index(name) for name in names]
+        return [self.plan.variables.index(name) for name in names]
 
     def bindings(self, aggregates: Mapping[Slot, Any], parameters: Mapping[str, float]) -> Bindings:
         """A zero-order holding earns nothing in the steady state, so it starts at zero."""
@@ -113,16 +123,25 @@ class CompiledBlock:
 
     def state(self, space: Space, shock_date: int, asset_date: int) -> dict[Slot, Array]:
         """The grid points, as the values of the shocks and the assets at these dates."""
-        shocks = [(name, shock_date) for name in self.source.processes]
+        shocks = self.source.discrete(shock_date)
         assets = [(name, asset_date) for name in self.source.states]
         return dict(zip(shocks + assets, space.points))
 
+    def motion(self, space: Space, policies: Array, lottery: Lottery | None = None) -> Motion:
+        """How households with these policies move."""
+        lottery = lottery or space.lottery(policies[self.rows(self.source.states)])
+        chances = policies[self.plan.variables.index(CHANCE)] if self.source.choice else None
+        return Motion(space, lottery, chances, self.kernels)
+
     def dated(self, policies: Array, date: int) -> dict[Slot, Array]:
         """The policies, as the values of the variables at this date."""
-        return {(name, date): row for name, row in zip(self.source.variables, policies)}
+        return {(name, date): row for name, row in zip(self.plan.variables, policies)}
 
     def slopes(self, kind: str, bindings: Bindings) -> list[tuple[int, Slot, Any]]:
-        """The row, slot and value of each derivative of the "equation"s, "term"s, "bound"s or "integrand"s."""
+        """The row, slot and value of each derivative of the "equation"s, "term"s, "bound"s or "integrand"s.
+
+        The kind "entry" has those of the processes' entries that hold aggregates.
+        """
         slope_table = self.description.slope_tables[kind]
         out: list[Any] = [None] * len(slope_table.entries)
         values = [np.asarray(bindings.values.get(slot, np.nan), float) for slot in slope_table.slots]

@@ -5,6 +5,8 @@ the points between which the household at i splits its choice, and `weights[:, i
 `first` and `last` bound a range of exogenous states.
 """
 
+import math
+
 from mdlc.arrays import Array
 from mdlc.codegen.primitives import power
 
@@ -46,6 +48,62 @@ def choose_asset(origin: Array, grid: Array, lower: Array, upper: Array, asset: 
             share = (grid[i] - low) / (high - low) if high > low else 1.0 * (grid[i] > low)
             choice = grid[cell] + share * (grid[cell + 1] - grid[cell])
             asset[base + i] = min(max(choice, lower[base + i]), upper[base + i])
+
+
+def later_branches(origin: Array, grid: Array, points: Array, choices: Array) -> int:
+    """Where the endogenous grid folds back, it passes a grid point again. List each later solution, and count them.
+
+    `choose_asset` has taken the first. A falling stretch holds minima; a last one leaves the top of the grid to try.
+    """
+    width, count = len(grid), 0
+    for base in range(0, len(origin), width):
+        highest, i = origin[base], 0
+        for cell in range(width):
+            low = origin[base + cell]
+            high = origin[base + cell + 1] if cell < width - 1 else math.inf
+            highest = max(highest, low)
+            while i > 0 and grid[i - 1] > low:
+                i -= 1
+            while i < width and grid[i] <= min(high, highest):
+                if grid[i] > low:
+                    if count < len(points):
+                        step = grid[min(cell + 1, width - 1)] - grid[cell]
+                        points[count], choices[count] = base + i, grid[cell] + (grid[i] - low) / (high - low) * step
+                    count += 1
+                i += 1
+    return count
+
+
+def interpolate(tables: Array, curvatures: Array, grid: Array, bases: Array, choices: Array, out: Array) -> None:
+    """Each table of one asset at the choices. The tables hold the expectations to the power 1/curvature."""
+    cell = 0
+    for i in range(len(choices)):
+        while cell > 0 and grid[cell] > choices[i]:
+            cell -= 1
+        while cell < len(grid) - 2 and grid[cell + 1] <= choices[i]:
+            cell += 1
+        share = (choices[i] - grid[cell]) / (grid[cell + 1] - grid[cell])
+        for k in range(len(tables)):
+            low, high = tables[k, bases[i] + cell], tables[k, bases[i] + cell + 1]
+            straight = low + share * (high - low)
+            out[k, i] = straight if curvatures[k] == 1.0 else power(straight, curvatures[k])
+
+
+def share_out(values: Array, scale: float, options: int, width: int, best: Array, chances: Array) -> None:
+    """best = scale*log(sum of exp(value/scale)) over the options of a state, and chance = exp((value - best)/scale)."""
+    for block in range(0, len(values), options * width):
+        for first in range(block, block + width):
+            last = first + options * width
+            highest, total = values[first], 0.0
+            for i in range(first, last, width):
+                highest = max(highest, values[i])
+            for i in range(first, last, width):
+                chances[i] = math.exp((values[i] - highest) / scale) if values[i] != highest else 1.0
+                total += chances[i]
+            log_sum = highest + scale * math.log(total)
+            for i in range(first, last, width):
+                best[i] = log_sum
+                chances[i] /= total
 
 
 def scatter(mass: Array, corners: Array, weights: Array, out: Array, start: int, stop: int) -> None:
@@ -91,10 +149,10 @@ def linear_backward(
 ) -> None:  # fmt: skip
     """The linearised backward steps along a path of the inputs, from its end.
 
-    The `results` are the terms to take expectations of, then the assets. Each is linear in the tables at the corners
-    (`through`) and in that date's inputs (`direct`). `moves` turns a change in an asset into mass at each corner, and
-    `onto` a change in the tables into one in each sum. Adds to `pushes`, the change in the distribution of choices,
-    and to `totals`, by date.
+    The `results` are the terms to take expectations of, then what moves mass: the assets, and any chance of an option.
+    Each is linear in the tables at the corners (`through`) and in that date's inputs (`direct`). `moves` turns a change
+    in those into mass at the first corners, and `onto` a change in the tables into one in each sum. Adds to `pushes`,
+    the change in the distribution of choices, and to `totals`, by date.
     """
     size, terms = len(corners[0]), len(tables)
     for t in range(len(path) - 1, -1, -1):
@@ -117,7 +175,7 @@ def linear_backward(
                     table, slopes = tables[k], through[result, k, corner]
                     for i in range(size):
                         row[i] += slopes[i] * table[places[i]]
-        for corner in range(len(corners)):
+        for corner in range(moves.shape[1]):
             for asset in range(len(moves)):
                 places, slopes = corners[corner], moves[asset, corner]
                 row, push = results[terms + asset], pushes[t]

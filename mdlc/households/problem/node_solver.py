@@ -2,7 +2,8 @@
 
 These functions join a block's generated module, which defines `_conditions` and the constants below. They run under
 numba. `z` holds the guessed variables. Row j of `f` is condition j's residual, the size of its terms, and its
-derivatives. `box` has the lower and upper bound of each guess. `node` bundles what `_conditions` reads.
+derivatives. Further rows hold the `LIMITS`, the bounds that move with the guesses. `box` has the fixed lower and upper
+bound of each guess. `node` bundles what `_conditions` reads.
 """
 
 from typing import Any
@@ -13,13 +14,17 @@ from mdlc.arrays import TINY, Array
 from mdlc.codegen.primitives import power
 
 GUESSED: tuple[int, ...] = ()
-ASSETS = TABLES = PROCESSES = 0
+IS_DIRECT: tuple[bool, ...] = ()
+ASSETS = TABLES = PROCESSES = LIMITS = 0
+LIMITED = ((0, 0),)
 _conditions: Any = None
 
 TOLERANCE = 1e-12  # of a residual, relative to its terms
 _ROUNDING = 1e-15  # of a guess: a steep condition cannot be met more closely than this moves it
 _FILLS = (1.0, 0.5, 0.1, 3.0, 0.9, 0.01, 30.0, 0.0)  # tried in turn for the guesses that are not assets
-_MOST_STEPS, _MOST_BRACKET_STEPS = 200, 150
+_WITHIN = 1e-9  # how far past a moving bound a solution may be
+_FIRST_STEPS, _MOST_STEPS = 20, 180  # before a bisection, and after
+_BISECTIONS, _MOST_BRACKET_STEPS = 60, 150
 _BRACKET_EVERY, _BISECT_EVERY = 8, 3  # safe steps at these intervals break the cycles of Newton's method
 _BACKTRACKS, _BACKTRACK = 8, 0.4  # how often, and by what factor, a step is shortened
 _DECREASE = 0.1  # the share of the merit that a full step must remove
@@ -27,36 +32,110 @@ _DECREASE = 0.1  # the share of the merit that a full step must remove
 
 def solve_nodes(
     x: Array, s: Array, u: Array, tables: Array, curvatures: Array, first: Array, second: Array, bounds: Array,
-    scratch: Array, cells: Array, start: int, stop: int,
+    scratch: Array, cells: Array, failed: Array, start: int, stop: int,
 ) -> int:  # fmt: skip
-    """Solve from the values in x. `first` and `second` are the assets' grids. Returns the first failure, or -1."""
+    """Solve from the values in x. `first` and `second` are the assets' grids.
+
+    Returns the first failure, or -1; but marks every failure in `failed`, unless that is empty.
+    """
     count = len(GUESSED)
-    f, w, box, matrix = scratch[0], scratch[1], scratch[2], scratch[3]
-    z, origin, step, sizes = scratch[4, 0], scratch[4, 1], scratch[4, 2], scratch[4, 3]
+    f, w, box, z = scratch[0], scratch[1], scratch[2], scratch[4, 0]
+    work = (scratch[3], scratch[4, 1], scratch[4, 2], scratch[4, 3])
     for i in range(start, stop):
         node = (i, x, s, u, tables, curvatures, first, second, cells, w)
         for j in range(count):
             box[j, 0], box[j, 1] = bounds[0, j, i], bounds[1, j, i]
             z[j] = min(max(x[GUESSED[j], i], box[j, 0]), box[j, 1])
-        if not (evaluate(z, f, node) or restart(z, f, box, node)):
-            return i
-        for attempt in range(_MOST_STEPS + 1):
-            if _is_solved(z, f, box):
-                break
-            if attempt == _MOST_STEPS:
+        is_solved = False
+        if _admit(z, f, box, node) or restart(z, f, box, node):
+            is_solved = _is_solved(z, f, box) or _iterate(z, f, box, node, work, _FIRST_STEPS)
+            if not is_solved and ASSETS > 0 and count > 1:
+                _bisect(z, f, box, node, work)
+            is_solved = is_solved or _iterate(z, f, box, node, work, _MOST_STEPS)
+        if not (is_solved and _is_within_limits(z, f)):
+            if not len(failed):
                 return i
-            if (attempt + 1) % _BRACKET_EVERY == 0 or not _newton_step(z, f, box, node, matrix, origin, step, sizes):
-                for j in range(count):
-                    bracket(j, z, f, box, node)
+            failed[i] = True
     return -1
 
 
+def _iterate(z: Array, f: Array, box: Array, node: Any, work: Any, steps: int) -> bool:
+    """Newton's method, and each condition in turn where that fails. Whether it reaches a solution."""
+    for attempt in range(1, steps + 1):
+        if _is_solved(z, f, box):
+            return True
+        if attempt % _BRACKET_EVERY == 0 or not _newton_step(z, f, box, node, work):
+            for j in range(len(GUESSED)):
+                if IS_DIRECT[j]:
+                    bracket(j, z, f, box, node)
+    return _is_solved(z, f, box)
+
+
+def _bisect(z: Array, f: Array, box: Array, node: Any, work: Any) -> None:
+    """Bisect on the first asset, with the other guesses solved at each trial.
+
+    When two choices are near substitutes, as saving and hours are at a constant cost of effort, solving them in turn
+    only creeps along.
+    """
+    bottom, top = box[0, 0], box[0, 1]
+    low, high, good = bottom, top, z[0]
+    for _ in range(_BISECTIONS):
+        box[0, 0] = box[0, 1] = z[0]
+        if evaluate(z, f, node) or restart(z, f, box, node):
+            _iterate(z, f, box, node, work, _FIRST_STEPS)
+            good = z[0]
+            is_too_high = (f[0, 0] > 0.0) != (f[0, 2] < 0.0)
+        else:
+            is_too_high = z[0] > good
+        if is_too_high:
+            high = z[0]
+        else:
+            low = z[0]
+        z[0] = (low + high) / 2
+    z[0] = bottom if low == bottom else top if high == top else good
+    box[0, 0], box[0, 1] = bottom, top
+    if not evaluate(z, f, node):
+        restart(z, f, box, node)
+
+
 def evaluate(z: Array, f: Array, node: Any) -> bool:
-    """Fill in `f` at the guess. False if the conditions are undefined there."""
+    """Fill in `f` at the guess. False if the conditions are undefined there.
+
+    Where a condition's root lies beyond a moving bound, the condition becomes that the guess is at the bound. Both
+    have the same slope in the guess, so the residual stays continuous.
+    """
     i, x, s, u, tables, curvatures, first, second, cells, w = node
     if TABLES > 0:
         _look_up(z, i, tables, curvatures, first, second, cells, w)
-    return _conditions(z, i, x, s, w, u, f)
+    is_defined = _conditions(z, i, x, s, w, u, f)
+    for m in range(LIMITS):
+        (j, side), limit = LIMITED[m], len(GUESSED) + m
+        slope = f[j, j + 2]
+        if side * (z[j] - f[j, 0] / slope - f[limit, 0]) < 0.0:
+            f[j, 0] = slope * (z[j] - f[limit, 0])
+            for k in range(len(GUESSED)):
+                f[j, k + 2] = slope * (1.0 * (j == k) - f[limit, k + 2])
+    return is_defined
+
+
+def _is_within_limits(z: Array, f: Array) -> bool:
+    is_within = True
+    for m in range(LIMITS):
+        j, side = LIMITED[m]
+        is_within = is_within and side * (z[j] - f[len(GUESSED) + m, 0]) >= -_WITHIN * (1.0 + abs(z[j]))
+    return is_within
+
+
+def _admit(z: Array, f: Array, box: Array, node: Any) -> bool:
+    """Move a first guess inside its moving bounds. Whether it is a feasible plan."""
+    is_defined = evaluate(z, f, node)
+    if _is_within_limits(z, f):
+        return is_defined
+    for m in range(LIMITS):
+        (j, side), limit = LIMITED[m], len(GUESSED) + m
+        if side * (z[j] - f[limit, 0]) < 0.0:
+            z[j] = min(max(z[j] + (f[limit, 0] - z[j]) / (1.0 - f[limit, j + 2]), box[j, 0]), box[j, 1])
+    return evaluate(z, f, node) and _is_within_limits(z, f)
 
 
 def _cell(grid: Array, value: float, near: int) -> int:
@@ -99,7 +178,7 @@ def _look_up(
 def restart(z: Array, f: Array, box: Array, node: Any) -> bool:
     """Look for any point where the conditions are defined: each asset kept, halved or run down, with plain statics."""
     i, s = node[0], node[2]
-    for fill in range(len(_FILLS) + 1):
+    for fill in range(len(_FILLS) + 1 if len(GUESSED) > ASSETS else 1):
         for choice in range(3**ASSETS):
             for j in range(len(GUESSED)):
                 if j < ASSETS:
@@ -108,14 +187,14 @@ def restart(z: Array, f: Array, box: Array, node: Any) -> bool:
                 elif fill > 0:
                     z[j] = _FILLS[fill - 1]
                 z[j] = min(max(z[j], box[j, 0]), box[j, 1])
-            if evaluate(z, f, node):
+            if _admit(z, f, box, node):
                 return True
     return False
 
 
 def _is_held(j: int, z: Array, f: Array, box: Array) -> bool:
     """Whether a guess is at a bound, with the root of its own condition beyond it; or all its terms are zero."""
-    if f[j, 1] == 0.0:
+    if f[j, 1] == 0.0 and IS_DIRECT[j]:
         return True
     too_high = (f[j, 0] > 0.0) != (f[j, j + 2] < 0.0)
     return z[j] <= box[j, 0] if too_high else z[j] >= box[j, 1]
@@ -140,11 +219,10 @@ def _merit(z: Array, f: Array, box: Array, sizes: Array) -> float:
     return total
 
 
-def _newton_step(
-    z: Array, f: Array, box: Array, node: Any, matrix: Array, origin: Array, step: Array, sizes: Array
-) -> bool:
+def _newton_step(z: Array, f: Array, box: Array, node: Any, work: Any) -> bool:
     """One projected step, shortened until it helps. If none does, z and f are as they were."""
     count = len(GUESSED)
+    matrix, origin, step, sizes = work
     for j in range(count):
         held = _is_held(j, z, f, box)
         origin[j] = z[j]

@@ -12,9 +12,11 @@ from mdlc import limits
 from mdlc.arrays import Array
 from mdlc.errors import ModelFileError
 from mdlc.households.compile.plan import KINK_WIDTH, kinks
+from mdlc.households.problem.draws import Draws, build_draws
 from mdlc.model.structure import HouseholdBlock
 from mdlc.script.values import ModelValues
-from mdlc.solvers.grids import Chain, build_chain, build_grid, point_count
+from mdlc.solvers.chains import Chain
+from mdlc.solvers.grids import build_grid, point_count
 from mdlc.syntax.tree import Expr
 
 # A grid is thinned by this stride while it has more than so many points, by the number of assets.
@@ -76,10 +78,28 @@ class Space:
     rounding. Such points are `lifted`: their assets count as a hair more.
     """
 
-    chain: Chain
+    draws: Draws
     grids: tuple[Array, ...]
     kinks: tuple[tuple[float, ...], ...]
     lifted: tuple[int, ...] = ()
+
+    @property
+    def chain(self) -> Chain:
+        return self.draws.chain
+
+    def facing(self, evaluate: Callable[[Expr], float], date: int = 0) -> "Space":
+        """With the processes of today, or of the next period."""
+        draws = self.draws.facing(evaluate, date)
+        return self if draws is self.draws else replace(self, draws=draws)
+
+    def by_option(self, values: Array) -> Array:
+        """A view whose last three axes are the rest of the discrete state, the option, and the asset point."""
+        return values.reshape(*values.shape[:-1], -1, self.draws.options, self.width)
+
+    def over_options(self, values: Array) -> Array:
+        """At each point, the sum over all the options of its state."""
+        own = self.by_option(values)
+        return np.broadcast_to(own.sum(axis=-2, keepdims=True), own.shape).reshape(values.shape)
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -118,11 +138,11 @@ class Space:
         return np.ascontiguousarray(self.chain.transition.T)
 
     def expectation(self, values: Array) -> Array:
-        """Over tomorrow's exogenous state, given today's."""
+        """Over tomorrow's exogenous state, given today's. Options are added up, so the values hold their chances."""
         return (self.chain.transition @ values.reshape(*values.shape[:-1], self.shape[0], -1)).reshape(values.shape)
 
     def next_period(self, chosen: Array) -> Array:
-        """The mass at the end of a period, after the next shock is drawn."""
+        """The mass at the end of a period, after the next shock is drawn. Each option gets all of its state's."""
         return (self.backward @ chosen.reshape(self.shape[0], -1)).ravel()
 
     def bunched(self, choices: Array, asset: int) -> Array:
@@ -176,12 +196,12 @@ class Space:
             for point in (*own, grid[-1]):
                 kept |= np.abs(grid - point) < 2 * KINK_WIDTH
             grids.append(grid[kept])
-        return Space(self.chain, tuple(grids), self.kinks)
+        return Space(self.draws, tuple(grids), self.kinks)
 
     def doubled(self) -> "Space":
         """With a point in the middle of each step, but for those of a kink."""
         middles = [((grid[1:] + grid[:-1]) / 2)[np.diff(grid) > 2 * KINK_WIDTH] for grid in self.grids]
-        return Space(self.chain, tuple(map(np.union1d, self.grids, middles)), self.kinks)
+        return Space(self.draws, tuple(map(np.union1d, self.grids, middles)), self.kinks)
 
     def lifting(self, points: list[int]) -> "Space | None":
         """The space with these points lifted too. None if each is so already, or at the bottom of no grid."""
@@ -199,7 +219,7 @@ def build_space(
     block: HouseholdBlock, model_values: ModelValues, evaluate: Callable[[Expr], float], horizon: int
 ) -> Space:
     """The block's grids, with three points for each kink. Raises if its Jacobians would not fit in memory."""
-    rules = [block.grids[name] for name in (*block.processes, *block.states)]
+    rules = [block.grids[name] for name in (*(name for name, _ in block.discrete(0)), *block.states)]
     points = math.prod(point_count(rule, model_values) for rule in rules)
     needed = points * (8.0 * horizon * (len(block.sums) + 2) + _BYTES_PER_VARIABLE * len(block.variables))
     what = f"the state space of the {block.name}, {points:,} points over {horizon} periods,"
@@ -207,8 +227,8 @@ def build_space(
     grids, found = [], []
     for name in block.states:
         grid = build_grid(block.grids[name], model_values)
-        if len(grid) < 3 or block.grids[name].pieces[0].kind == "choices":
-            hint = "Households choose it freely between the points. For a discrete choice, use a bellman block."
+        if len(grid) < 3:
+            hint = "Households choose it freely between the points. A discrete choice is written with choices(...)."
             raise ModelFileError(
                 f"'{name}' needs a linear_grid or a log_grid of three points or more", block.grids[name].at, hint
             )
@@ -219,4 +239,4 @@ def build_space(
             grid = np.union1d(grid[np.abs(grid - kink) > _KINK_CLEARANCE], beside)
         grids.append(grid)
         found.append(tuple(own))
-    return Space(build_chain(rules[: len(block.processes)], model_values), tuple(grids), tuple(found))
+    return Space(build_draws(block, model_values, evaluate), tuple(grids), tuple(found))

@@ -9,14 +9,14 @@ import numpy as np
 from mdlc.arrays import TINY, Array
 from mdlc.errors import SolutionError
 from mdlc.households.compile.description import indicator_name
-from mdlc.households.problem.backward import Backward
+from mdlc.households.problem.backward import NOTICEABLE, Backward
 from mdlc.households.problem.block import Bindings, CompiledBlock
 from mdlc.households.problem.derived import Derived
+from mdlc.households.problem.envelope import backward_of
+from mdlc.households.problem.motion import Motion
 from mdlc.households.problem.space import Lottery, Space
 from mdlc.numerics.anderson import fixed_point
-from mdlc.numerics.threads import in_parallel
 from mdlc.numerics.verifier import finite_part
-from mdlc.solvers.grids import long_run
 from mdlc.symbolic.expressions import Slot
 from mdlc.syntax.tree import Apply
 
@@ -33,12 +33,12 @@ _NEAR_ZERO = 1e-3  # the share of its mean size by which a variable that reaches
 _SEED_MASS = 1e-30  # so that no exogenous state starts empty
 _LEAST_MASS = 1e-200  # so that a point that nobody reaches has a mean holding too
 _NOTHING = 1e-8  # of a mean
-_THREADED = 100_000  # grid points from which the distribution moves on every core
+_EXPLORATIONS = 5  # searches for better branches, each followed by a new fixed point
 
 
 @dataclass(frozen=True, eq=False)
 class Stationary:
-    """`mass` is the distribution at the start of a period, over the shock and the lagged assets.
+    """`mass` is the distribution at the start of a period, over the shock, any option and the lagged assets.
 
     `policies` lacks the passive variables that look ahead, such as a value function; `complete` has them too.
     """
@@ -87,13 +87,25 @@ class Stationary:
         return policies
 
     @cached_property
+    def motion(self) -> Motion:
+        return self.block.motion(self.space, self.policies, self.lottery)
+
+    @cached_property
+    def bounds(self) -> Array:
+        """The lower and the upper one, by bounded variable and grid point. A grid's ends count."""
+        return self.backward.limits(self.policies)
+
+    @cached_property
     def chosen(self) -> Array:
         """The distribution at the end of a period, over the shock and the assets chosen."""
-        return self.lottery.spread(self.mass, self.space.size)
+        return self.motion.chosen(self.mass)
 
     @cached_property
     def destitute(self) -> Array:
-        """The points at which something with a negative power, such as consumption, is as good as zero."""
+        """The points at which something with a negative power, such as consumption, is as good as zero.
+
+        Those count too that have no solution, and are reached.
+        """
         block = self.block
         evaluate = (self.bindings | block.state(self.space, 0, -1) | block.dated(self.policies, 0)).evaluator()
         found = np.zeros(self.space.size, bool)
@@ -101,7 +113,8 @@ class Stationary:
             if isinstance(applies, Apply) and applies.op == "<" and evaluate(applies):
                 values = np.broadcast_to(evaluate(base), self.space.size)
                 found |= values < _NOTHING * (self.mass @ values)
-        return found
+        stranded = self.backward.failed * self.mass
+        return found | (stranded > NOTICEABLE)
 
     @cached_property
     def gross_sums(self) -> Array:
@@ -169,20 +182,37 @@ def solve_stationary(
     """
     if near is not None and near.space.shape == space.shape and near.space.lifted:
         space = replace(space, lifted=near.space.lifted)
+    if near is not None and near.block.source.method != block.source.method:
+        block = block.by_newton
+    is_tolerant = near is not None and near.backward.is_tolerant
     while True:
-        backward = Backward(block, space).at(bindings)
+        backward = backward_of(block, space, is_tolerant).at(bindings)
         try:
             stationary = _solved(backward, tolerance, near, change)
-            lifted = space.lifting(np.flatnonzero(stationary.destitute).tolist())
-            if lifted is None:
-                return stationary
         except SolutionError:
             if backward.failure < 0:
                 raise
-            lifted = space.lifting([backward.failure, *backward.failed_guesses])
-            if lifted is None:
+            if lifted := space.lifting([backward.failure, *backward.failed_guesses]):
+                space = lifted
+            elif backward.has_lost_origin:
+                block = block.by_newton
+            elif not backward.is_tolerant and _may_be_unreached(backward):
+                is_tolerant = True
+            else:
                 raise
-        space = lifted
+            continue
+        if lifted := space.lifting(np.flatnonzero(stationary.destitute).tolist()):
+            space = lifted
+            continue
+        if not (block.source.choice or block.plan.limits):  # with those, a search may pass through such prices
+            backward.require_unreached(backward.failed, stationary.mass)
+        return stationary
+
+
+def _may_be_unreached(backward: Backward) -> bool:
+    """Whether households can keep away from the point that failed: it is beyond the bounds, or one of many mixes."""
+    assets = backward.space.assets
+    return len(assets) > 1 or bool(assets[0, backward.failure] < backward.bounds[0, 0].min())
 
 
 def _solved(backward: Backward, tolerance: float, near: Stationary | None, change: Array | float) -> Stationary:
@@ -203,7 +233,7 @@ def _solved(backward: Backward, tolerance: float, near: Stationary | None, chang
         raise SolutionError(f"the policies of the {block.name} do not converge", block.source.at, hint)
     lottery = backward.settle(policies)
     backward.follow(policies, policies.copy(), lottery)
-    mass = _distribution(block, space, lottery, mass, tolerance)
+    mass = _distribution(block, block.motion(space, policies, lottery), mass, tolerance)
     return Stationary(block, space, bindings, policies, lottery, mass, backward)
 
 
@@ -228,58 +258,46 @@ def _policies(backward: Backward, policies: Array, tolerance: float, stakes: Arr
 
     The slowest errors lie where nobody lives, so they count in proportion to the `stakes` there, down to a thousandth.
     """
-    block = backward.block
-    rows = block.rows(tuple(name for name in block.plan.core if name in block.ahead)) or block.rows(block.plan.core)
+    rows, choice = backward.iterated(), backward.block.source.choice
+    is_value = np.isin(rows, backward.block.rows((choice.value,) if choice else ()))[:, None]  # its zero means nothing
 
     def advance(values: Array) -> Array | None:
         policies[rows] = values
+        backward.refresh(policies)
         return policies[rows] if all(backward.step(policies) for _ in range(_BACKWARD_STEPS)) else None
 
     def weigh(values: Array) -> Array:
         sizes = np.abs(values)
-        signed = (values.min(axis=1, keepdims=True) <= 0) * sizes.mean(axis=1, keepdims=True)
-        return np.clip(stakes, _LEAST_STAKE, 1.0) / (sizes + _NEAR_ZERO * signed + TINY)
+        shares = np.where(is_value, 1.0, _NEAR_ZERO * (values.min(axis=1, keepdims=True) <= 0))
+        return np.clip(stakes, _LEAST_STAKE, 1.0) / (sizes + shares * sizes.mean(axis=1, keepdims=True) + TINY)
 
-    found, error = fixed_point(advance, policies[rows], weigh, tolerance, _MOST_ROUNDS)
-    return policies if found is not None and error <= tolerance else None
+    for _ in range(_EXPLORATIONS):
+        found, error = fixed_point(advance, policies[rows], weigh, tolerance, _MOST_ROUNDS)
+        if found is None or not error <= tolerance:
+            break
+        if not backward.explore(policies):
+            return policies
+    return None
 
 
-def _distribution(block: CompiledBlock, space: Space, lottery: Lottery, start: Array | None, tolerance: float) -> Array:
-    """The mass that the lottery and then the shock leave unchanged. Each exogenous state starts with its own share."""
-    kernels = block.kernels
-    states, width = space.shape[0], space.width
-    scratch = np.empty(space.size)
-    shocks = long_run(space.chain.transition)[:, None]
-    mass = (np.ones(space.size) if start is None else start + _SEED_MASS).reshape(states, -1)
-    mass = (mass * shocks / mass.sum(axis=1, keepdims=True)).ravel()
+def _distribution(block: CompiledBlock, motion: Motion, start: Array | None, tolerance: float) -> Array:
+    """The mass that a period leaves unchanged. Each exogenous state starts with its own share, as a cycle needs."""
+    space, shares = motion.space, motion.space.draws.shares
+    mass = (np.ones(space.size) if start is None else start + _SEED_MASS).reshape(len(shares), -1)
+    arrived = motion.arrived((mass * shares[:, None] / mass.sum(axis=1, keepdims=True)).ravel())
 
-    def advance(mass: Array) -> Array:
-        mass = mass.copy()
-        if space.size < _THREADED:
-            kernels.advance(mass, lottery.corners, lottery.weights, space.backward, scratch, _FORWARD_STEPS)
-            return mass
-
-        def choose(first: int, last: int) -> None:
-            kernels.scatter(mass, lottery.corners, lottery.weights, scratch, first * width, last * width)
-
-        def draw_shock(first: int, last: int) -> None:
-            kernels.mix(space.backward, scratch, mass, first, last)
-
-        for _ in range(_FORWARD_STEPS):
-            in_parallel(choose, states, np.inf)
-            in_parallel(draw_shock, states, np.inf)
-        return mass
+    def advance(arrived: Array) -> Array:
+        return motion.advanced(arrived, _FORWARD_STEPS)
 
     weights = _stakes(space)
     found, error = fixed_point(
-        advance, mass, lambda _: weights, tolerance, _MOST_ROUNDS, _DISTRIBUTION_MEMORY, linear=True
+        advance, arrived, lambda _: weights, tolerance, _MOST_ROUNDS, _DISTRIBUTION_MEMORY, linear=True
     )
     if found is None or error > _DISTRIBUTION_SLACK * tolerance:
         hint = "Wealth mixes too slowly: households are nearly too patient for the interest rate, or face no risk."
         raise SolutionError(f"the distribution of the {block.name} does not converge", block.source.at, hint)
-    found = found.clip(0.0)
-    kernels.advance(found, lottery.corners, lottery.weights, space.backward, scratch, 1)
-    return found / found.sum()
+    mass = motion.weighed(motion.advanced(found.clip(0.0), 1))
+    return mass / mass.sum()
 
 
 def _stakes(space: Space) -> Array:

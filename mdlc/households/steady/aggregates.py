@@ -23,6 +23,10 @@ _GENERIC_VALUE = 0.6  # for an unknown without a starting value: inside most dom
 _JITTER, _JITTER_TRIES = 1e-3, 20  # a relative move off any kink or coincidence at the start
 _DEPENDENT_RTOL, _DEPENDENT_ATOL = 1e-6, 1e-12  # what rounding leaves of a column that others span
 _STEP_ITERATIONS = 30  # a step that takes Newton's method longer is better shortened
+OPEN_LEVEL = (
+    "The equations leave a level open, as interest parity does under a real-rate rule. "
+    "Give the level to which it returns, as in: long_run; Q = 1; end;"
+)
 
 # The kinds of unknown, from the first to be solved for to the first to be held.
 _KINDS = _OTHER, _SUM, _GIVEN, _CALIBRATED = range(4)

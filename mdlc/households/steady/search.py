@@ -15,7 +15,7 @@ from mdlc.arrays import Array
 from mdlc.errors import SolutionError, listing
 from mdlc.households.linear.checks import require_sound
 from mdlc.households.problem.block import CompiledBlock
-from mdlc.households.steady.aggregates import Aggregates
+from mdlc.households.steady.aggregates import OPEN_LEVEL, Aggregates
 from mdlc.households.steady.broyden import ACCEPTABLE, Broyden
 from mdlc.households.steady.trials import ROUGH, TOLERANCE, Holdings, Trial, Trials
 from mdlc.numerics.rank import least_step, undetermined
@@ -223,7 +223,11 @@ class _Search:
         loose = [self.problem.names[self._searched()[k]] for k in undetermined(matrix, _SINGULAR)]
         if parameters := [name for name in loose if name in self.problem.calibrated]:
             message = f"the calibration targets do not determine {listing(parameters)}"
-            raise SolutionError(message, self.structure.targets[0].equation.at)
+            raise SolutionError(message, self.structure.targets[0].equation.at, OPEN_LEVEL * self._has_open_level)
+
+    @property
+    def _has_open_level(self) -> bool:
+        return len(self.aggregates.outer_unknowns) > len(self.aggregates.sums)
 
     def _failure(self, trial: Trial) -> SolutionError:
         """The error that lists the open gaps. If the households are unsound, that likelier cause is raised."""
@@ -238,4 +242,5 @@ class _Search:
             if self.trials.affects_prices[k] and not abs(needed[k] - trial.sums[k]) <= ACCEPTABLE * sizes[k]:
                 lines.append(f"  {name} is {trial.sums[k]:.6g}, but the aggregate equations need {needed[k]:.6g}")
         hint = "Give better starting values, check that the targets can be met, or raise the top of the asset grid."
+        hint += f"\n{OPEN_LEVEL}" * self._has_open_level
         return SolutionError("\n".join(lines), self.blocks[0].source.at, hint)

@@ -97,7 +97,8 @@ class StaticSystem:
             if calibrate and target.parameter not in model_values.pinned
         ]
         self.equations: list[Equation] = [*structure.static_equations, *(target.equation for target, _ in active)]
-        self.rows = np.array(layout.rows["static"] + [row for _, row in active], int)
+        self.equations += structure.long_run
+        self.rows = np.array(layout.rows["static"] + [row for _, row in active] + layout.rows["long run"], int)
         self.calibrated = tuple(target.parameter for target, _ in active)
         self.free = tuple(
             name for name in structure.unknowns + structure.sums if name not in assigned and name not in held
