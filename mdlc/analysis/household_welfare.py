@@ -8,11 +8,12 @@ from mdlc.analysis.sequence_dynamics import SequenceDynamics
 from mdlc.analysis.welfare import no_marginal_value, valuation
 from mdlc.arrays import TINY, Array
 from mdlc.errors import SolutionError, note
-from mdlc.households.compile.expectations import table_name
+from mdlc.households.compile.expectations import BEST, CHANCE, table_name
 from mdlc.households.dynamics.nonlinear import bindings_at, policies_along
 from mdlc.households.linear.checks import held_back, require_bottom
 from mdlc.households.linear.linearization import dense, expectation_bindings
 from mdlc.households.problem.block import Bindings
+from mdlc.households.problem.envelope import backward_of
 from mdlc.model.structure import WelfareBlock
 from mdlc.numerics.anderson import fixed_point
 from mdlc.numerics.banded import moved
@@ -45,6 +46,9 @@ class HouseholdWelfare:
             [stationary.mass, *(stationary.mass * evaluate(group.value) for group in welfare.groups)]
         )
         self.shares = self.weights.sum(axis=1)
+        choice = stationary.block.source.choice
+        self._maximised = choice.value if choice else ""
+        self._bindings = bindings
         self._carry, from_consumption = self._recursion(bindings, welfare)
         self.marginal = self.weights @ self._discounted(from_consumption)[0]
         if not self.marginal[0] > 0:
@@ -65,7 +69,7 @@ class HouseholdWelfare:
             """The derivatives of the valuation's equations, by state, equation and slot."""
             return dense(entries, len(block.plan.equations), slots, size)[rows].transpose(2, 0, 1)
 
-        inverse = -np.linalg.inv(today([(name, 0) for name in self.rows]))
+        self._inverse = inverse = -np.linalg.inv(today([(name, 0) for name in self.rows]))
         by_table = inverse @ today([(table_name(k), 0) for k in range(terms)])
         goods = stationary.complete[block.rows(welfare.consumption)]
 
@@ -75,6 +79,8 @@ class HouseholdWelfare:
 
         used = np.reshape(by_table.any(axis=(0, 1)), (-1, 1, 1))
         by_value = np.where(used, dense(ahead, terms, [(name, 1) for name in self.rows], size), 0.0)
+        if self._maximised in self.rows:  # the log-sum moves as the options' values do, weighed by their chances
+            by_value[:, list(self.rows).index(self._maximised)] += dense(ahead, terms, [(BEST, 1)], size)[:, 0]
         by_good = np.where(used, dense(ahead, terms, [(name, 1) for name in welfare.consumption], size), 0.0)
 
         def carry(values: Array) -> Array:
@@ -104,36 +110,57 @@ class HouseholdWelfare:
 
     def after(self, impulse: Array) -> Array:
         """On impact of these innovations, to first order."""
-        impact = self.linearized.on_impact(self._faced(impulse), self.dynamics.system.horizon, self.surprise)
-        return self.weights @ impact.policies[self.index[0]] / self.marginal
+        stationary, block, faced = self.stationary, self.stationary.block, self._faced(impulse)
+        changes = self.linearized.on_impact(faced, self.dynamics.system.horizon, self.surprise).policies
+        is_maximised = next(iter(self.rows)) == self._maximised
+        row = block.rows((BEST,))[0] if is_maximised else self.index[0]
+        gains = self.weights @ changes[self.index[0]]
+        if self._maximised and not is_maximised:  # those who switch options are not indifferent
+            own = stationary.complete[row]
+            apart = own - stationary.space.over_options(stationary.motion.weighed(own))
+            gains += self.weights @ (apart * changes[block.rows((CHANCE,))[0]])
+        if self.linearized.linear.draws:  # a group bears the change in the chances of those who would have joined it
+            redrawn = stationary.chosen * self.linearized.redrawn(stationary.complete[row], faced)
+            gains += stationary.motion.expectation(self.weights / stationary.mass.clip(TINY)) @ redrawn
+        return gains / self.marginal
 
     def recurring(self) -> Array:
         """Each shock's curvature of the value, met afresh in every period after the first.
 
-        The curvature is a second difference of the nonlinear households' value, one standard deviation either way.
+        The curvature is a second difference of the nonlinear households' value, one standard deviation either way, as
+        seen from the period before. That the choices of that period respond to the risk is of higher order.
         """
         if self.surprise is not None:
             note("welfare under recurring shocks: it is not available with households' portfolios")
             return np.full(len(self.groups), np.nan)
         note("welfare under recurring shocks: prices are of first order")
-        stationary, horizon = self.stationary, self.dynamics.system.horizon
-
-        def value(impulse: Array) -> Array:
-            paths = self._faced(impulse)
-            prices: dict[Slot, Array] = {}
-            for name, shift in stationary.block.inputs:
-                if shift is not None:
-                    prices[name, shift] = stationary.bindings.values[name, shift] + moved(paths[name], shift)
-            policies = policies_along(stationary, prices, horizon, curved=True).policies
-            for t, today in enumerate(policies):
-                bindings = bindings_at(stationary, prices, t)
-                require_bottom(stationary, held_back(stationary, bindings, today, stationary.mass)[0])
-            return policies[0, self.index]
-
         impulses = [column for column in cholesky(self.dynamics.steady.model_values.covariance).T if column.any()]
-        calm = value(np.zeros(self.dynamics.paths.shape[2]))
-        curvature = sum(((value(impulse) + value(-impulse)) / 2 - calm for impulse in impulses), 0 * calm)
-        return self.weights @ self._discounted(self._carry(curvature))[0] / self.marginal
+        calm = self._gaps_before(np.zeros(self.dynamics.paths.shape[2]))
+        sides = (self._gaps_before(sign * impulse) - calm for impulse in impulses for sign in (1, -1))
+        flow = np.einsum("nqr,rn->qn", self._inverse, sum(sides, 0 * calm) / 2)
+        return self.weights @ self._discounted(flow)[0] / self.marginal
+
+    def _gaps_before(self, impulse: Array) -> Array:
+        """The residuals of the valuation's equations in the period before the shock, with its choices held fixed."""
+        stationary, block, horizon = self.stationary, self.stationary.block, self.dynamics.system.horizon
+        paths = self._faced(impulse)
+        prices: dict[Slot, Array] = {}
+        before: dict[Slot, float] = {}
+        for name, shift in block.inputs:
+            if shift is not None:
+                prices[name, shift] = stationary.bindings.values[name, shift] + moved(paths[name], shift)
+                before[name, shift] = stationary.bindings.values[name, shift] + (
+                    paths[name][shift - 1] if shift > 0 else 0
+                )
+        policies = policies_along(stationary, prices, horizon, curved=True).policies
+        for t, today in enumerate(policies):
+            bindings = bindings_at(stationary, prices, t)
+            require_bottom(stationary, held_back(stationary, bindings, today, stationary.mass)[0])
+        backward = backward_of(block, stationary.space).at(stationary.bindings | before)
+        tables = backward.expected(policies[0], list(range(len(block.plan.terms))))
+        averages = {(table_name(k), 0): stationary.lottery.average(table) for k, table in enumerate(tables)}
+        evaluate = (self._bindings | before | averages).evaluator()
+        return np.array([evaluate(block.plan.equations[row]) for row in self.rows.values()])
 
     def unconditional(self) -> Array | None:
         return None

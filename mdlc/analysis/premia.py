@@ -20,6 +20,7 @@ from mdlc.syntax.tree import Expr, Parameter, Variable
 
 _SCALE = 1e-2  # of the shocks, in the second difference that gives an expectation
 _TELLING = 1e-4  # a difference between two premia, relative to the largest that the risks could give
+_ROUNDING = 1e-14 / _SCALE**2  # of that second difference, for a gross return near one
 _MATCH = 0.05  # the model's premium is an investor's if it is this near, relative to that difference
 _NOISE = 1e-9  # a response of a premium, relative to that largest one and to the states' responses
 
@@ -56,7 +57,8 @@ def warn_of_other_premia(dynamics: Perturbation, portfolio: Portfolio, solution:
         first, own = -marginal_values @ excess
         premium = _expected(ex.subtract(portfolio.returns[asset + 1], portfolio.returns[0]), dynamics, factor)
         risks = np.linalg.norm(marginal_values) + np.linalg.norm(responses.returns @ factor)
-        if not abs(premium - first) > _TELLING * risks * np.linalg.norm(responses.returns[[0, asset + 1]] @ factor):
+        telling = _TELLING * risks * np.linalg.norm(responses.returns[[0, asset + 1]] @ factor)
+        if not abs(premium - first) > telling + _ROUNDING:
             continue
         shown = ex.show(portfolio.returns[asset + 1])
         if abs(premium - own) < _MATCH * abs(first - own):

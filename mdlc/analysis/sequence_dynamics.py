@@ -11,6 +11,7 @@ from mdlc.analysis.moments import MomentArrays
 from mdlc.arrays import TINY, Array
 from mdlc.errors import UsageError
 from mdlc.households.dynamics.sequence_space import SequenceSystem
+from mdlc.households.dynamics.tails import continued
 from mdlc.households.dynamics.winding import wandering
 from mdlc.script.shocks import cholesky
 from mdlc.solvers.steady.system import SteadyState
@@ -54,15 +55,16 @@ class SequenceDynamics:
 
     @cached_property
     def _both(self) -> tuple[Array, Array]:
-        """Of the file's variables, at the horizon and at a shorter one."""
-        count = len(self.system.structure.variables)
-        return self.paths[:count], self.system.unit_responses(shorter(self.system.horizon))[:count]
+        """The `paths`, and those at a shorter horizon."""
+        return self.paths, self.system.unit_responses(shorter(self.system.horizon))
 
     @cached_property
     def _reliable(self) -> tuple[Array, Array]:
-        """Both without their last periods, which ring with the cut at the horizon."""
-        long, short = self._both
-        return long[:, : shorter(long.shape[1])], short[:, : shorter(short.shape[1])]
+        """Both, of the file's variables. Their last periods ring with the cut, and give way to a tail or to nothing."""
+        long, short = (None if self._wanders.any() else continued(self.system, paths) for paths in self._both)
+        if long is None or short is None:
+            long, short = (paths[:, : shorter(paths.shape[1])] for paths in self._both)
+        return long[: len(self.units)], short[: len(self.units)]
 
     def _judge(self, changes: Array, sizes: Array, what: str) -> None:
         """Pass the system each variable's change with the horizon, relative to its size."""
@@ -75,7 +77,7 @@ class SequenceDynamics:
         if periods > self.system.horizon:
             message = f"{periods} periods are more than the horizon of {self.system.horizon}"
             raise UsageError(message, hint=f"Pass --horizon {periods + self.system.horizon}.")
-        long, short = (paths[:, :periods] @ impulses.T for paths in self._both)
+        long, short = (paths[: len(self.units), :periods] @ impulses.T for paths in self._both)
         changes = np.abs(long[:, : short.shape[1]] - short).max(axis=(1, 2))
         self._judge(changes, np.abs(long).max(axis=(1, 2)), "response")
         return long.transpose(2, 1, 0)

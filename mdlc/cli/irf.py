@@ -63,7 +63,10 @@ def variants(files: tuple[str, ...], cases: tuple[str, ...], given: dict[str, An
 )
 @click.option("--label", "labels", metavar="TEXT", multiple=True, help="Name the overlaid lines, in order. Repeats.")
 @click.option(
-    "--decompose", metavar="VARIABLE", help="Split a sum over households by the prices and incomes they face."
+    "--decompose",
+    metavar="A,B,...",
+    multiple=True,
+    help="Split sums over households by the prices and incomes they face.",
 )
 @options.estimates
 @options.order

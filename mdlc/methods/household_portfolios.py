@@ -27,6 +27,8 @@ from mdlc.solvers.steady.system import SteadyState, static_slopes
 _TOLERANCE = 1e-8  # of the weighted distance between holdings and the best reply to them
 _DIFFERENCE = 1e-3  # in a clearing parameter, relative to its size or to one
 _UNMOVED = 1e-9  # a change in a clearing condition, relative to its terms
+_PRICE_TOLERANCE = 1e-10
+_REACHES = 2.0 * 8.0 ** np.arange(12)  # in Newton steps
 _MOST_ROUNDS = 80
 _MEMORY = 8  # of Anderson's method
 
@@ -81,12 +83,13 @@ class _FixedPoint:
         for turn in range(_MOST_ROUNDS):
             with collected():  # only the warnings of the solution are the user's concern
                 dynamics = self._dynamics(cleared, holdings)
-                best, free, premia = self._best_replies(dynamics, cleared)
-                gaps = self._gaps(self._steady_state(cleared, best))
                 if turn == 0:
-                    slopes = self._clearing_slopes(cleared, dynamics, best, free)
+                    slopes = self._clearing_slopes(cleared, dynamics, *self._best_replies(dynamics, cleared)[:2])
+                priced = self._with_prices_of_risk(dynamics, cleared, slopes)
+                best, free, premia = self._best_replies(dynamics, priced)
+                gaps = self._gaps(self._steady_state(cleared, best))
             point = np.concatenate([cleared, *(holdings.get(name, 0 * best[name]) for name in best)])
-            image = np.concatenate([cleared - np.linalg.solve(slopes, gaps), *best.values()])
+            image = np.concatenate([priced - np.linalg.solve(slopes, gaps), *best.values()])
             following = (point + image) / 2
             if turn == 0:
                 weights = _weights(dynamics, cleared, best)
@@ -101,9 +104,40 @@ class _FixedPoint:
             cleared, *tables = np.split(following, np.cumsum(lengths)[:-1])
             holdings = dict(zip(best, tables))
         hint = "Try another starting value for the clearing parameter."
-        if self.portfolio.markets:
-            hint = "Check that the households can hold what the markets supply, within their bounds."
-        raise SolutionError("the households' portfolios do not converge", self.portfolio.at, hint)
+        raise SolutionError("the households' portfolios do not converge", self.portfolio.at, hint * bool(self.rows))
+
+    def _with_prices_of_risk(self, dynamics: SequenceDynamics, cleared: Array, slopes: Array) -> Array:
+        """With those that clear the markets, at these responses.
+
+        Demand is monotone in a price, but flat where bounds bind. So Newton's direction is followed until the gap
+        along it changes sign, and that bracket is closed.
+        """
+        from scipy.optimize import brentq
+
+        first = len(self.rows)
+
+        def gaps_at(point: Array) -> Array:
+            return self._gaps(self._steady_state(point, self._best_replies(dynamics, point).bounded))[first:]
+
+        for _ in range(_MOST_ROUNDS if self.portfolio.markets else 0):
+            gaps, direction = gaps_at(cleared), np.zeros(len(cleared))
+            direction[first:] = -np.linalg.solve(slopes[first:, first:], gaps)
+            if np.abs(direction).max() <= _PRICE_TOLERANCE * (1 + np.abs(cleared[first:]).max()):
+                break
+            weights = direction[first:] * np.sign(np.diag(slopes)[first:])
+
+            def along(length: float) -> float:
+                return float(weights @ gaps_at(cleared + length * direction))  # noqa: B023 - used at once
+
+            reach = next((length for length in _REACHES if along(length) * (weights @ gaps) <= 0), None)
+            if reach is None:
+                market = self.portfolio.markets[int(np.argmax(np.abs(gaps)))]
+                message = (
+                    "no price of risk clears this market: within their bounds, the households cannot hold its supply"
+                )
+                raise SolutionError(message, market.at, "Loosen the bounds on the holdings, or their 'where'.")
+            cleared = cleared + brentq(along, 0.0, reach, xtol=_PRICE_TOLERANCE) * direction
+        return cleared
 
     def _starting_values(self) -> Array:
         """The clearing parameters as the file sets them, or zero."""

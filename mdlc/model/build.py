@@ -22,7 +22,12 @@ from mdlc.model.lint import check_script, warn_of_oddities
 from mdlc.model.occbin_block import read_occbin
 from mdlc.model.planner import completed
 from mdlc.model.planner_block import read_planner, require_freedom
-from mdlc.model.portfolio_block import declare_household_holdings, read_portfolio, require_movable
+from mdlc.model.portfolio_block import (
+    declare_household_holdings,
+    read_portfolio,
+    require_movable,
+    warn_of_misplaced_holdings,
+)
 from mdlc.model.resolver import Resolver
 from mdlc.model.stops import DETERMINISTIC, STOCHASTIC
 from mdlc.model.structure import (
@@ -161,6 +166,9 @@ class _Builder:
             self._require_model(equations, auxiliaries, planner)
         households = tuple(self._households(name, own[name], portfolio, welfare) for name in table.dimensions)
         findings.stop_on_errors()
+        if portfolio:
+            written = [equation for group in (equations, *own.values()) for equation in group.dynamic]
+            warn_of_misplaced_holdings(portfolio, written, findings)
         detrend = trends.detrender(resolver)
         targets = tuple(target._replace(equation=_mapped(target.equation, detrend)) for target in targets)
 

@@ -8,7 +8,7 @@ from mdlc.model.clauses import clauses, only_name
 from mdlc.model.equations import read_bounds
 from mdlc.model.resolver import Resolver
 from mdlc.model.structure import Bounds, Equation, Investor, Portfolio, Symbol
-from mdlc.model.symbols import require_options
+from mdlc.model.symbols import Findings, require_options
 from mdlc.symbolic import expressions as ex
 from mdlc.syntax import tree
 from mdlc.syntax.tree import Apply, Clause, Expr, Name
@@ -161,3 +161,23 @@ def _known_today(expr: Expr) -> Expr:
             hint = "Use realised values, dated t. For an expectation, define a variable in the model."
             raise ModelFileError("a return or a marginal value cannot have a lead", node.at, hint)
     return expr
+
+
+def warn_of_misplaced_holdings(portfolio: Portfolio, equations: Sequence[Equation], findings: Findings) -> None:
+    """Holdings are paired with returns and investors by the order of the lists, which a budget may contradict."""
+    returns = [ex.names(value) - ex.names(portfolio.returns[0]) for value in portfolio.returns[1:]]
+    holders = [investor for investor in portfolio.investors if investor.holdings]
+    for investor in holders:
+        for name, own in zip(investor.holdings, returns):
+            budgets = [equation.residual for equation in equations if name in ex.names(equation.residual)]
+            products = (node for node in ex.nodes(*budgets) if isinstance(node, Apply) and node.op == "*")
+            earned = ex.names(*(node for node in products if any(arg[0] == name for arg in node.args)))
+            if not earned & own and (other := next((k for k, names in enumerate(returns, 1) if earned & names), 0)):
+                listed, paid = (ex.show(portfolio.returns[k]) for k in (investor.holdings.index(name) + 1, other))
+                message = f"'{name}' is listed for the return {listed}, but the equations multiply it by {paid}"
+                findings.warn(message, investor.at, "List the holdings in the order of the returns after the first.")
+            spent = {node.name for node in ex.variables(*budgets)}
+            owners = [own.name for own in holders if spent & ex.names(own.marginal_value)]
+            if owners and investor.name not in owners:
+                message = f"'{name}' is listed for '{investor.name}', but stands in the budget of '{owners[0]}'"
+                findings.warn(message, investor.at, "Check each investor's list of holdings.")

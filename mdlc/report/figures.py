@@ -59,7 +59,6 @@ class Panel(NamedTuple):
     baseline: float | None = 0.0
     x_label: str = "Period"
     bars: Sequence[Line] = ()
-    x_scale: float | None = None  # where a symmetric log axis turns linear
     categories: Sequence[str] = ()  # names for x = 0, 1, ...
     bands: Sequence[Band] = ()
     marks: Sequence[float] = ()  # vertical rules
@@ -182,7 +181,7 @@ def _draw_bands(axes: "Axes", panel: Panel, labels: list[str]) -> dict[str, Any]
 
 def _style_axes(axes: "Axes", panel: Panel, wrap: int, show_x: bool) -> None:
     """The title, wrapped at `wrap` characters, and the labels and ticks."""
-    from matplotlib.ticker import MaxNLocator, ScalarFormatter
+    from matplotlib.ticker import MaxNLocator
 
     axes.set_title(textwrap.fill(literal(panel.title), wrap, max_lines=2, placeholder=" ..."), fontsize=9.5)
     axes.set_ylabel(literal(panel.unit), fontsize=8)
@@ -196,9 +195,6 @@ def _style_axes(axes: "Axes", panel: Panel, wrap: int, show_x: bool) -> None:
     axes.margins(x=0.02)
     if panel.categories:
         axes.set_xticks(range(len(panel.categories)), map(literal, panel.categories), rotation=30, ha="right")
-    elif panel.x_scale:
-        axes.set_xscale("symlog", linthresh=panel.x_scale)
-        axes.xaxis.set_major_formatter(ScalarFormatter())
     else:
         axes.xaxis.set_major_locator(
             MaxNLocator(5, integer=panel.x_label in ("Period", "Year", "Draw"), steps=[1, 2, 5, 10])

@@ -1,7 +1,7 @@
 """Several sets of responses in one table and figure: different models, or the parts of one response."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +15,8 @@ from mdlc.report.solution_tables import long_name
 from mdlc.report.table import Cell, Table
 from mdlc.results.paths import Responses, panel_title
 from mdlc.results.result import Names, Records, Result, as_names, select
+
+Parts = Mapping[str, Mapping[str, Array]]
 
 
 def compare(responses: Mapping[str, Responses], variables: Names = None) -> "Comparison":
@@ -105,55 +107,70 @@ class Comparison(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Decomposition(Result):
-    """`total` has the one variable's responses. `parts` is by shock and then by the aggregate that causes each part."""
+    """`total` has the variables' responses. `parts` is by shock and then by the aggregate that causes each part.
+
+    Those are the first variable's. `by_variable` has the parts of each.
+    """
 
     total: Responses
-    parts: Mapping[str, Mapping[str, Array]]
-    _index_columns = 2
+    parts: Parts
+    _others: Mapping[str, Parts] = field(default_factory=dict)
+
+    @property
+    def by_variable(self) -> dict[str, Parts]:
+        return {self.total.variables[0]: self.parts, **self._others}
+
+    @property
+    def _index_columns(self) -> int:  # type: ignore[override]
+        return 3 if self._others else 2
 
     def select(self, units: str | None = None) -> Self:
         """The same parts, shown in these units: "auto", "percent" or "level"."""
         return replace(self, total=self.total.select(None, units))
 
-    @property
-    def _name(self) -> str:
-        return self.total.variables[0]
+    def _each(self) -> Iterator[tuple[str, str, Mapping[str, Array]]]:
+        for shock in self.total.shocks:
+            for name, parts in self.by_variable.items():
+                yield shock, name, parts[shock]
 
     def tables(self, width: int = 100) -> list[Table]:
-        unit = self.total.units()[self._name]
         structure = self.total.structure
         tables = []
-        for shock, parts in self.parts.items():
-            series = [Series(name, long_name(structure, name), unit.short, parts[name] * unit.factor) for name in parts]
-            total = self.total.shown(shock)[self._name]
-            series.append(Series("total", long_name(structure, self._name), unit.short, total))
-            title = f"{self.total.heading(shock)}: {self._name} by what households face"
-            tables.append(path_table(title, series, width, units.footnote({self._name: unit})))
+        for shock, name, parts in self._each():
+            unit = self.total.units()[name]
+            series = [Series(own, long_name(structure, own), unit.short, parts[own] * unit.factor) for own in parts]
+            series.append(Series("total", long_name(structure, name), unit.short, self.total.shown(shock)[name]))
+            title = f"{self.total.heading(shock)}: {name} by what households face"
+            tables.append(path_table(title, series, width, units.footnote({name: unit})))
         return tables
 
     def _panels(self) -> tuple[list[Panel], str]:
-        unit = self.total.units()[self._name]
         structure = self.total.structure
         periods = np.arange(self.total.values.shape[1])
+        is_alone = len(self.by_variable) == 1
         panels = []
-        for shock, parts in self.parts.items():
-            bars = [Line(panel_title(structure, name), periods, path * unit.factor) for name, path in parts.items()]
-            line = Line("Total", periods, self.total.shown(shock)[self._name])
-            panels.append(Panel(self.total.heading(shock), unit.long, [line], bars=bars))
-        return panels, f"{panel_title(structure, self._name)}, by what households face"
+        for shock, name, parts in self._each():
+            unit = self.total.units()[name]
+            bars = [Line(panel_title(structure, own), periods, path * unit.factor) for own, path in parts.items()]
+            line = Line("Total", periods, self.total.shown(shock)[name])
+            title = self.total.heading(shock) if is_alone else f"{panel_title(structure, name)}, after {shock}"
+            panels.append(Panel(title, unit.long, [line], bars=bars))
+        what = panel_title(structure, self.total.variables[0]) if is_alone else "Responses"
+        return panels, f"{what}, by what households face"
 
     def _content(self) -> dict[str, Any]:
-        parts = {
-            shock: {self._name: {name: plain.numbers(path) for name, path in own.items()}}
-            for shock, own in self.parts.items()
-        }
-        return self.total._content() | {"decomposition": parts}
+        content: dict[str, dict[str, Any]] = {shock: {} for shock in self.total.shocks}
+        for shock, name, parts in self._each():
+            content[shock][name] = {own: plain.numbers(path) for own, path in parts.items()}
+        return self.total._content() | {"decomposition": content}
 
     def _records(self) -> Records:
-        names = list(dict.fromkeys(name for parts in self.parts.values() for name in parts))
-        rows: list[list[Cell]] = [
-            [shock, t, *(float(parts[name][t]) if name in parts else 0.0 for name in names), float(total)]
-            for shock, parts in self.parts.items()
-            for t, total in enumerate(self.total[shock, self._name])
-        ]
-        return ("shock", "period", *names, "total"), rows
+        """With several variables, a column names each."""
+        sources = list(dict.fromkeys(own for _, _, parts in self._each() for own in parts))
+        is_named = len(self.by_variable) > 1
+        rows: list[list[Cell]] = []
+        for shock, name, parts in self._each():
+            for t, total in enumerate(self.total[shock, name]):
+                values = [float(parts[own][t]) if own in parts else 0.0 for own in sources]
+                rows.append([shock, *[name] * is_named, t, *values, float(total)])
+        return ("shock", *["variable"] * is_named, "period", *sources, "total"), rows

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from mdlc.errors import UsageError
 from mdlc.households.dynamics.portfolio import mean_holdings
 from mdlc.households.linear.jacobians import LinearHouseholds
 from mdlc.households.linear.statistics import Statistics, marginal_propensities, summarize
-from mdlc.report import figures, household_report, solution_tables
+from mdlc.report import figures, household_figures, household_report, solution_tables
 from mdlc.report.table import Significant, Table
 from mdlc.report.units import BASIS_POINTS
 from mdlc.results.comparison import Decomposition
@@ -41,10 +42,8 @@ class Households:
     def grids(self) -> dict[str, Array]:
         """The axes of the arrays."""
         source, space = self._linearized.block.source, self._linearized.space
-        axes = {name: part.values[0] for name, part in zip(source.processes, space.draws.parts)}
-        for slot, values in list(zip(source.discrete(0), space.chain.values))[len(axes) :]:
-            axes[show_slot(*slot)] = np.unique(values)
-        return axes | dict(zip(source.states, space.grids))
+        names = [*(show_slot(*slot) for slot in source.discrete(0)), *source.states]
+        return dict(zip(names, (*space.draws.axes, *space.grids)))
 
     def _labelled(self, name: str, values: Array) -> Labelled:
         return Labelled(name, values.reshape([len(points) for points in self.grids.values()]).copy(), self.grids)
@@ -116,17 +115,18 @@ class HouseholdSolution(Solution):
         }
 
     def decompose(
-        self, variable: str, shock: Names = None, size: float | None = None, periods: int = 40
+        self, variable: Names, shock: Names = None, size: float | None = None, periods: int = 40
     ) -> Decomposition:
-        """The response of a sum over households, split by the aggregates that they face."""
-        name = select(self.structure.variables, variable)[0]
+        """The responses of one or more sums over households, split by the aggregates that they face."""
+        if not as_names(variable):
+            raise UsageError("name a variable to decompose")
+        names = select(self.structure.variables, variable)
         total = replace(self, chosen=()).irf(shock, size, periods)
         innovations = impulses.impulses(self.equilibrium.steady.model_values, as_names(shock), size)[1]
-        parts = {
-            one: {source: path[:periods] for source, path in decompose(self._sequence, name, impulse).items()}
-            for one, impulse in zip(total.shocks, innovations)
-        }
-        return Decomposition(total.select(name), parts)
+        parts: dict[str, dict[str, dict[str, Array]]] = {name: {} for name in names}
+        for name, (one, impulse) in product(names, zip(total.shocks, innovations)):
+            parts[name][one] = {own: path[:periods] for own, path in decompose(self._sequence, name, impulse).items()}
+        return Decomposition(total.select(names), parts.pop(names[0]), parts)
 
     def verdict(self) -> str:
         """One line on existence and uniqueness."""
@@ -192,5 +192,5 @@ class HouseholdSolution(Solution):
         for linearized in self._sequence.system.linearized_blocks:
             holdings = {name: self._sequence.holdings[name] for name in linearized.block.source.holdings}
             mpc = marginal_propensities(linearized.stationary)
-            panels += household_report.household_panels(linearized.stationary, mpc, holdings)
+            panels += household_figures.household_panels(linearized.stationary, mpc, holdings)
         return panels, f"Stationary policies and distribution of the {' and the '.join(self.households)}"

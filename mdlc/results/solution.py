@@ -194,9 +194,9 @@ class Solution(Result):
         return path.select(self.chosen)
 
     def decompose(
-        self, variable: str, shock: Names = None, size: float | None = None, periods: int = _RESPONSE_PERIODS
+        self, variable: Names, shock: Names = None, size: float | None = None, periods: int = _RESPONSE_PERIODS
     ) -> "Decomposition":
-        """The response of a sum over households, split by the aggregates that they face."""
+        """The responses of sums over households, split by the aggregates that they face."""
         raise UsageError("only a sum over heterogeneous households can be decomposed, and this model has none")
 
     def welfare(self, shock: Names = None, size: float | None = None) -> "Welfare":

@@ -31,6 +31,8 @@ _MOST_LINES = 12  # in one panel
 _MOST_JOBS = 4096
 _SHORTEST_HORIZON = 20  # as for `Model.solve`
 
+_FLAT = 1e-8  # a relative range with no highest point but for rounding
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Result):
@@ -64,7 +66,7 @@ class Sweep(Result):
         parts: list[Table | str] = [self._table()]
         for column in self.columns:
             best = self.best(column) if column.startswith("welfare.") else None
-            if best:
+            if best and np.nanmax(self[column]) - np.nanmin(self[column]) > _FLAT * np.nanmax(np.abs(self[column])):
                 parts.append(f"{column} is highest at {_point_label(best)}.")
         return parts
 

@@ -110,6 +110,13 @@ def divide(left: Expr, right: Expr) -> Expr:
     return multiply(left, apply("inv", right))
 
 
+def summands(expr: Expr, sign: int = 1) -> list[tuple[int, Expr]]:
+    """The terms of a sum, each with its sign."""
+    if isinstance(expr, Apply) and expr.op in ("+", "neg"):
+        return [part for arg in expr.args for part in summands(arg, -sign if expr.op == "neg" else sign)]
+    return [(sign, expr)]
+
+
 def evaluator(value_of: Callable[[Variable | Parameter], Any]) -> Callable[[Expr], Any]:
     """A function that evaluates expressions, given numbers or arrays for their variables and parameters."""
 

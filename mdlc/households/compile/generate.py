@@ -250,11 +250,11 @@ class _Kernels:
     def _parts(self, row: int) -> list[Expr]:
         """The terms by which an equation is judged. Those of `mu = 0` are those of the condition that gives mu."""
         plan = self.plan
-        parts = _summands(plan.equations[row])
+        parts = [part for _, part in ex.summands(plan.equations[row])]
         for step in plan.policy.steps:
             if has_table(step.value) and any(part[:2] == step.slot for part in parts):
                 slope = slope_in(plan.equations[step.row], step.slot)
-                parts += [ex.divide(part, slope) for part in _summands(plan.equations[step.row])] if slope else []
+                parts += [ex.divide(part, slope) for _, part in ex.summands(plan.equations[step.row])] if slope else []
         return parts
 
     def _sizes(self, tables: int) -> str:
@@ -276,9 +276,3 @@ class _Kernels:
         if limits:
             lines.append(f"LIMITS, LIMITED = {len(limits)}, {limits}  # the guess and the side of each moving bound")
         return "\n".join(lines)
-
-
-def _summands(expr: Expr) -> list[Expr]:
-    if isinstance(expr, Apply) and expr.op in ("+", "neg"):
-        return [part for arg in expr.args for part in _summands(arg)]
-    return [expr]

@@ -126,6 +126,8 @@ def solve_household_path(
             path.check_households(levels)
             with np.errstate(all="ignore"), suppress(SolutionError):
                 path.check_horizon(levels, start, shorter)
+            still = np.flatnonzero(system.is_noise((levels - constant)[..., None])[:, 0])
+            levels[still, boundary.window] = constant[still, boundary.window]
             return levels, error
         if target < 1 and error <= _STAGE_TOLERANCE:
             solved, share = levels, target

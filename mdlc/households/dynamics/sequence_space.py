@@ -276,6 +276,43 @@ class SequenceSystem:
             errors[self.open_rows, -1] = 0.0
         if not errors.max(initial=0.0) < _ACCEPTABLE:
             raise self.singular()
+        paths[: self.count] *= ~self.is_noise(paths)[:, None]
+        for linearized in self.linearized_blocks:
+            linearized.require_balanced({name: paths[self.place[name]] for name in linearized.aggregates})
+        return paths
+
+    def is_noise(self, paths: Array) -> Array:
+        """By variable and case: whether its movement is below the accuracy of every equation that holds it.
+
+        So is the residual of a market that clears by Walras's law.
+        """
+        sizes = self.applied(range(self.count), paths, size=True).max(axis=1)
+        peaks = np.abs(paths[: self.count]).max(axis=1)
+        is_noise = np.ones(peaks.shape, bool)
+        is_noise[[j for faced in self.faced.values() for j in faced if j < self.count]] = False
+        for entries, size in zip(self.coefficients, sizes):
+            for level, shifts in entries.items():
+                if level < self.count:
+                    is_noise[level] &= sum(map(abs, shifts.values())) * peaks[level] <= _ACCEPTABLE * size
+        return is_noise
+
+    def with_values_along(self, paths: Array, longer: Array) -> Array:
+        """The paths, with the reported sums of value functions taken along `longer` paths of the prices."""
+        paths, horizon = paths.copy(), paths.shape[1]
+        for linearized, surprise in zip(self.linearized_blocks, self.surprises):
+            totals = zip(self.sum_levels(linearized), linearized.block.source.sums)
+            valued = {
+                k: level
+                for k, (level, total) in enumerate(totals)
+                if level not in self.core_sums and linearized.block.is_value(total.value)
+            }
+            for case in range(paths.shape[2] if valued else 0):
+                faced = {name: longer[self.place[name], :, case] for name in linearized.aggregates}
+                change = np.zeros((len(paths), horizon, 1))
+                sums = linearized.respond(faced, longer.shape[1], surprise)[list(valued), :horizon]
+                change[list(valued.values()), :, 0] = sums - paths[list(valued.values()), :, case]
+                self._solve(self.factors(horizon)[1], self.other_rows, change, np.zeros((self.count, horizon, 1)))
+                paths[..., case] += change[..., 0]
         return paths
 
 

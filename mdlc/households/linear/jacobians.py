@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mdlc.arrays import Array
-from mdlc.households.linear.linearization import Linear, Linearization, linearize
+from mdlc.households.linear.linearization import Linear, Linearization, entry_slopes, linearize
 from mdlc.households.problem.stationary import Stationary, integrands, weighted
+from mdlc.numerics.banded import moved
 from mdlc.numerics.threads import cores, in_parallel, one_blas_thread
 from mdlc.numerics.verifier import finite_part
 from mdlc.symbolic.expressions import Slot
@@ -233,6 +234,16 @@ class LinearHouseholds:
             in_policies += np.einsum("qjn,j->qn", surprise.policies, path[0])
             in_integrands += np.einsum("qjn,j->qn", surprise.integrands, path[0])
         return Impact(in_policies, in_integrands)
+
+    def require_balanced(self, paths: Paths) -> None:
+        """Raise if the rows of a transition matrix cease to sum to one along these paths."""
+        slopes = entry_slopes(self.stationary)
+        if slopes:
+            changes = np.sum(
+                [np.outer(slope, moved(paths[name], shift or 0).ravel()) for (name, shift), slope in slopes.items()], 0
+            )
+            for process, own in self.space.draws.each(changes):
+                process.require_balanced(own)
 
     def first_inputs(self, paths: Paths) -> Array:
         """The change in each input at date 0."""

@@ -7,7 +7,7 @@ of the inputs.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,25 +15,17 @@ from mdlc.arrays import TINY, Array
 from mdlc.errors import SolutionError
 from mdlc.households.compile.description import indicator_name
 from mdlc.households.compile.expectations import BEST, CHANCE, table_name
-from mdlc.households.compile.inversion import is_linear
+from mdlc.households.linear.budget import budget_of
 from mdlc.households.problem.block import Bindings
 from mdlc.households.problem.stationary import Stationary, at_points, indicator_tables, integrands
 from mdlc.numerics.verifier import finite_part
 from mdlc.solvers.chains import Chain
-from mdlc.symbolic import expressions as ex
 from mdlc.symbolic.expressions import Slot
 
 Entries = Sequence[tuple[int, Slot, Any]]
 TRANSFER: Slot = ("transfer", 0)
 _BOUND_RTOL, _BOUND_ATOL = 1e-7, 1e-9  # a choice this near a bound moves with it; one at a grid's end does not
 _NO_MASS = 1e-14  # at a point with less, an undefined derivative counts for nothing
-
-
-class Budget(NamedTuple):
-    """The row of the budget constraint, and the variable in it whose marginal utility households weigh."""
-
-    row: int
-    consumption: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,21 +91,6 @@ def expectation_bindings(stationary: Stationary) -> tuple[Bindings, Array, Array
             shares[k] *= (values[table_name(k), 0] / table[lottery.corners]) ** (1 - 1 / curvature)
     bindings = stationary.bindings | block.state(stationary.space, 0, -1) | block.dated(stationary.complete, 0) | values
     return bindings, tables, shares
-
-
-def budget_of(stationary: Stationary) -> Budget | None:
-    """The first equation, other than a condition, that has every asset at both dates and is linear in consumption."""
-    plan, states = stationary.block.plan, stationary.block.source.states
-    in_conditions = {slot for name in states for slot in ex.slots(plan.equations[plan.rows[name]])}
-    in_expectations = ex.names(*plan.terms)
-    for row, residual in enumerate(plan.equations):
-        slots = set(ex.slots(residual))
-        if row not in plan.rows.values() and all({(name, 0), (name, -1)} <= slots for name in states):
-            spent = [name for name in plan.core if (name, 0) in slots and name not in states]
-            spent.sort(key=lambda name: (name not in in_expectations, (name, 0) not in in_conditions))
-            if spent and is_linear(residual, (spent[0], 0)):
-                return Budget(row, spent[0])
-    return None
 
 
 def entry_slopes(stationary: Stationary) -> dict[Slot, Array]:

@@ -6,8 +6,8 @@ import numpy as np
 
 from mdlc.arrays import Array
 from mdlc.households.compile.expectations import table_name
+from mdlc.households.linear.budget import budget_of
 from mdlc.households.linear.jacobians import LinearHouseholds
-from mdlc.households.linear.linearization import budget_of
 from mdlc.households.problem.space import Space
 from mdlc.households.problem.stationary import Stationary, weighted
 from mdlc.syntax.tree import Apply
@@ -33,7 +33,10 @@ class Spread:
 
 @dataclass(frozen=True)
 class Statistics:
-    """The Euler errors are relative to the size of the condition's sides, midway between grid points."""
+    """`wealth` is net of debts, and weighs two assets by their prices.
+
+    The Euler errors are relative to the size of the condition's sides, midway between grid points.
+    """
 
     assets: dict[str, Spread]
     wealth: Spread
@@ -55,7 +58,9 @@ def summarize(stationary: Stationary) -> Statistics:
         assets[name] = _spread(space.assets[j], mass, at_lower, at_upper, at_kinks)
     with np.errstate(all="ignore"):
         mean_error, largest_error = _euler_errors(stationary)
-    wealth = _spread(space.assets.sum(axis=0), mass)
+    budget = budget_of(stationary)
+    prices = budget.prices if budget else np.ones(len(assets))
+    wealth = _spread((prices if len(prices) > 1 else np.sign(prices)) @ space.assets, mass)
     mean_mpc = float(weighted(marginal_propensities(stationary), mass))
     return Statistics(assets, wealth, mean_mpc, mean_error, largest_error)
 

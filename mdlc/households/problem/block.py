@@ -112,6 +112,10 @@ class CompiledBlock:
                 names |= ex.names(step.value)
         return bool(self.recursive) and any(name in self.recursive or name.startswith("E#") for name in names)
 
+    def is_value(self, expr: Expr) -> bool:
+        """Whether it holds a value function, which adds up all later prices."""
+        return self.is_recursive(expr) or any(step.slot[0] in ex.names(expr) for step in self.plan.valuation)
+
     def rows(self, names: tuple[str, ...]) -> list[int]:
         """Where these variables are in an array of policies."""
         return [self.plan.variables.index(name) for name in names]

@@ -51,6 +51,11 @@ class Draws:
         """The chain of each process."""
         return [process.chain(values) for process, values in self.each(self.values)]
 
+    @property
+    def axes(self) -> list[Array]:
+        """The values of each process, and then of the options."""
+        return [part.values[0] for part in self.parts] + list(map(np.unique, self.choice.values if self.choice else ()))
+
     def _joined(self, parts: list[Chain]) -> Chain:
         return joined([*parts, self.choice] if self.choice else parts)
 

@@ -8,7 +8,7 @@ equilibrium too.
 import numpy as np
 
 from mdlc.errors import MdlcError, warn
-from mdlc.households.linear.linearization import budget_of
+from mdlc.households.linear.budget import budget_of
 from mdlc.households.problem.derived import GridChange, OtherGrid
 from mdlc.households.problem.space import Space
 from mdlc.households.problem.stationary import Stationary, solve_stationary

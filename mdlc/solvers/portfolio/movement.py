@@ -133,7 +133,7 @@ class Movement:
                 f"the portfolio condition does not depend on {listing([f'{name}(-1)' for name in names])}",
                 self.portfolio.at,
                 f"A holding that is a variable is dated when it is chosen. So it earns as {names[0]}(-1) times its "
-                "excess return.",
+                "excess return. If it does, check the investors' marginal values.",
             )
 
     def _rule(self, conditions: Array) -> DecisionRule:
