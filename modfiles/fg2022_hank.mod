@@ -4,7 +4,7 @@
 // International Finance Discussion Paper 1336: the baseline. The responses of Figures 3 to 13 reproduce in sign and
 // roughly in size; output falls 0.9%, not over 1%. Every experiment is a --set, or one of two switches:
 // -D fixed_loan_spread=1 holds the spread on household loans; -D optimal_portfolio=1 solves for each saver's dollars.
-// Capitalists' welfare under recurring shocks (Figure 15) needs a finer grid: --set n_savings=2000.
+// Capitalists' small loss from recurring shocks (Figure 15) needs a finer grid for two digits: --set n_savings=2000.
 
 @#define loans = "L"
 @#include "fg2022/economy.inc"

@@ -44,19 +44,24 @@ def fixed_point(
     rounds: int,
     memory: int = 8,
     linear: bool = False,
+    patience: float = np.inf,
 ) -> tuple[Array | None, float]:
     """Solve x = advance(x), for x of any shape. Gives the last image and its largest weighted distance from its point.
 
     `advance` gives None where it is undefined. `weigh` gives the weights of an image's elements.
 
     A nonlinear map is iterated plainly until it is nearly linear, and again whenever a mixed point makes things worse.
+    The search ends after `patience` rounds without a new least error.
     """
     mixer, point = Anderson(start.size, memory), start
     fallback: Array | None = None  # the last plain image, while the point is a mixed one
     weights: Array | float = 1.0
     error = best = np.inf
     plain = 0
-    for _ in range(rounds):
+    least, last_gain = np.inf, 0
+    for turn in range(rounds):
+        if turn - last_gain > patience:
+            break
         image = advance(point)
         error = np.inf
         if image is not None:
@@ -76,6 +81,8 @@ def fixed_point(
         if error <= tolerance:
             return image, error
         best = min(best, error)
+        if error < least:
+            least, last_gain = error, turn
         plain -= 1
         if not linear and (plain > 0 or error > _NEARLY_LINEAR):
             point, fallback = image, None

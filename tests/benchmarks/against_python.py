@@ -32,11 +32,24 @@ def household_rows(folder, repeats, files):
         yield Row(f"{model}, in process, both compiled", name, compiled, inside, warm_target)
     warm = cold_and_warm(["irf", "fg2022_hank", "--shock", "rstar"], folder, 1, ["solve", "rbc"])[1]
     yield Row("fg2022_hank, whole process, warm", f"{name}, two assets", theirs, warm, 1)
+    yield _choice_row(folder, repeats, name if installed else "")
     larger = [*MDLC, "irf", "krusell_smith", "--set"]
     process([*larger, "n_a=500"], folder, folder / "cache")
     for points in (500, 5000, 50000):
         measure = median(lambda n=points: process([*larger, f"n_a={n}"], folder, folder / "cache"), min(repeats, 3))
         yield Row(f"krusell_smith, 7 x {points:,} points, warm", "", None, measure)
+
+
+def _choice_row(folder, repeats, peer):
+    path = HERE / "indivisible_labour.mod"
+    theirs = process([sys.executable, HERE / "peer_choices.py"], folder) if peer else None
+    if theirs:
+        ours = mdlc.load(path).solve().steady_state["K"]
+        assert math.isclose(ours, printed(theirs, "capital"), rel_tol=2e-3), "the two do not solve the same model"
+    memory = cold_and_warm(["irf", path], folder, 1, ["solve", "rbc"])[1].megabytes
+    inside = median(lambda: call(lambda: mdlc.load(path).solve().irf()), repeats)._replace(megabytes=memory)
+    stages = Measure(printed(theirs, "seconds"), theirs.megabytes) if theirs else None
+    return Row("indivisible_labour, in process, both compiled", "sequence-jacobian's stage blocks", stages, inside, 3)
 
 
 def bellman_rows(folder, repeats, files):

@@ -128,3 +128,44 @@ def warnings_of(action):
 def assert_close(actual, desired, share):
     """To within this share of the largest desired value."""
     np.testing.assert_allclose(actual, desired, rtol=0, atol=share * np.abs(desired).max())
+
+
+def at_given_prices(variables, processes, grids, equations, aggregates="", sums=(), parameters=""):
+    """Households who face a return r and a wage w. Each of the `sums` is reported as S0, S1, ...
+
+    `aggregates` are further names with their steady states, as in "f=0.6 q=1". Each has a shock eps_NAME.
+    """
+    levels = {"r": "0.02", "w": "1"} | dict(item.split("=") for item in aggregates.split())
+    names = [f"S{k}" for k in range(len(sums))]
+    laws = [f"{name} = {level} + 0.5*({name}(-1) - {level}) + eps_{name};" for name, level in levels.items()]
+    return f"""
+    heterogeneity_dimension households;
+    var(heterogeneity=households) {variables};
+    varexo(heterogeneity=households) {processes};
+    var {" ".join([*levels, *names])};
+    varexo {" ".join(f"eps_{name}" for name in levels)};
+    parameters beta {" ".join(item.split("=")[0] for item in parameters.split())};
+    beta = 0.93; {" ".join(f"{item};" for item in parameters.split())}
+    discretization(heterogeneity=households); {grids} end;
+    model(heterogeneity=households); {equations} end;
+    model; {" ".join(laws)} {" ".join(f"{name} = SUM({total});" for name, total in zip(names, sums))} end;
+    initval; {" ".join(f"{name} = {level};" for name, level in levels.items())} end;
+    shocks; {" ".join(f"var eps_{name}; stderr 0.01;" for name in levels)} end;
+    """
+
+
+def assert_derivatives_are_exact(text, shocks, horizon=60, size=1e-6, share=1e-4, **parameters):
+    """The responses of all variables are the limit of small nonlinear transitions."""
+    model = mdlc.loads(text, parameters)
+    solution = model.solve(horizon=horizon)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ModelWarning)
+        for shock in shocks.split():
+            linear = solution.irf(shock, 1.0, 12)
+            up, down = (model.transition(12, shock, sign * size, horizon) for sign in (1, -1))
+            assert np.abs(linear.values).max() > 0
+            for name in solution.variables:
+                scale = max(np.abs(linear[name]).max(), 1e-2 * np.abs(linear.values).max())
+                gap = (up[name] - down[name]) / (2 * size) - linear[name]
+                assert np.abs(gap).max() <= share * scale, (shock, name, np.abs(gap).max() / scale)
+    return solution

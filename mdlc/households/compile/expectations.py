@@ -21,6 +21,10 @@ def table_name(index: int) -> str:
     return f"E#{index}"
 
 
+def has_table(expr: Expr) -> bool:
+    return any(name.startswith("E#") for name in ex.names(expr))
+
+
 class Expectations:
     """`terms` collects the functions whose expectations the rewritten equations use."""
 

@@ -8,9 +8,9 @@ from mdlc.codegen.algebra import Program, Term
 from mdlc.codegen.scalar import Constants, Kernel
 from mdlc.codegen.writer import Input
 from mdlc.households.compile.description import Description, SlopeTable, indicator_name
-from mdlc.households.compile.expectations import table_name
-from mdlc.households.compile.inversion import needed_for, slope_in
-from mdlc.households.compile.plan import Plan, has_table, make_plan
+from mdlc.households.compile.expectations import has_table, table_name
+from mdlc.households.compile.inversion import slope_in
+from mdlc.households.compile.plan import Plan, make_plan
 from mdlc.model.discretization import moving_entries
 from mdlc.model.structure import HouseholdBlock, Structure
 from mdlc.symbolic import expressions as ex
@@ -260,11 +260,7 @@ class _Kernels:
     def _sizes(self, tables: int) -> str:
         plan, guessed = self.plan, self.plan.policy.guessed
         assets = 0 if plan.origin else len(self.block.states)
-        direct = []
-        for j, (slot, row) in enumerate(zip(guessed, plan.policy.checks)):
-            read = ex.slots(plan.equations[row])
-            read += ex.slots(*(step.value for step in needed_for(plan.policy.steps, set(read))))
-            direct.append(j < assets or slot in read or slot[0] not in plan.bounds)
+        direct = [name not in plan.indirect for name, _ in guessed]
         limits = tuple((guessed.index((limit.name, 0)), limit.side) for limit in plan.limits)
         lines = [
             f"GUESSED = {tuple(plan.variables.index(name) for name, _ in guessed)}  # the rows of x in z",

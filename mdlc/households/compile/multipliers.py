@@ -5,12 +5,14 @@ multiplier then follows from the first-order condition that holds it.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from mdlc.households.compile.inversion import slope_in, solve_for
+from mdlc.households.compile.expectations import has_table
+from mdlc.households.compile.inversion import Inverted, is_linear, slope_in, solve_for
 from mdlc.model.structure import Bounds, Equation, HouseholdBlock
 from mdlc.symbolic import expressions as ex
-from mdlc.syntax.tree import Variable
+from mdlc.symbolic.expressions import Slot
+from mdlc.syntax.tree import Expr, Variable
 
 _TYPICAL = 0.4  # of every name, to tell a slope's sign: 1 + r, 1 - delta and a price are positive
 
@@ -53,3 +55,24 @@ def _turned(equation: Equation, name: str) -> Equation | None:
     is_lower = rises == bool(bounds.lower)
     turned = Bounds(name, limit if is_lower else None, None if is_lower else limit, bounds.at)
     return equation._replace(left=left, right=right, bounds=turned)
+
+
+def from_conditions(
+    bounded: Sequence[Expr], equations: dict[int, Expr], statics: set[Slot]
+) -> tuple[list[Inverted], dict[int, Expr]]:
+    """The multiplier of each `bounded` row that is no more than that, from the first-order condition that holds it.
+
+    Gives those steps, to be taken last, and the other equations without the multipliers.
+    """
+    steps: list[Inverted] = []
+    for residual in bounded:
+        slots = ex.slots(residual)
+        if len(slots) != 1 or slots[0] not in statics or any(step.slot == slots[0] for step in steps):
+            continue
+        rows = [row for row, own in equations.items() if is_linear(own, slots[0])]
+        rows.sort(key=lambda row: (not has_table(equations[row]), len(statics.intersection(ex.slots(equations[row])))))
+        if rows and (value := solve_for(equations[rows[0]], slots[0])):
+            steps.insert(0, Inverted(slots[0], value, rows[0]))
+            without = ex.rewriter(lambda node: value if node[:2] == slots[0] else node)  # noqa: B023 - used at once
+            equations = {row: without(own) for row, own in equations.items() if row != rows[0]}
+    return steps, equations

@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 from mdlc.errors import ModelFileError, listing
-from mdlc.households.compile.expectations import BEST, CHANCE, Expectations, table_name
+from mdlc.households.compile.expectations import BEST, CHANCE, Expectations, has_table, table_name
 from mdlc.households.compile.inversion import Inverted, Ordering, in_sequence, needed_for
-from mdlc.households.compile.multipliers import spellings
+from mdlc.households.compile.multipliers import from_conditions, spellings
 from mdlc.model.structure import Bounds, HouseholdBlock
 from mdlc.numerics.matching import match, reachable
 from mdlc.symbolic import expressions as ex
@@ -65,15 +65,22 @@ class Plan:
         later = {step.slot[0] for step in self.passive}
         return tuple(name for name in self.variables if name not in later)
 
+    @cached_property
+    def indirect(self) -> tuple[str, ...]:
+        """The guessed multipliers: bounded variables that do not enter their own condition."""
+        found = []
+        for slot, row in zip(self.policy.guessed, self.policy.checks):
+            steps = needed_for(self.policy.steps, set(ex.slots(self.equations[row])))
+            read = [self.equations[row], *(step.value for step in steps)]
+            if slot[0] in self.bounds and slot not in ex.slots(*read) and not any(map(has_table, read)):
+                found.append(slot[0])
+        return tuple(found)
+
     def condition(self, name: str) -> int:
         """The row of an asset's first-order condition: its own, or the one that gives its multiplier."""
         slots = ex.slots(self.equations[self.rows[name]])
         rows = [self.rows[name], *(step.row for step in self.policy.steps if step.slot in slots)]
         return next((row for row in rows if has_table(self.equations[row])), rows[0])
-
-
-def has_table(expr: Expr) -> bool:
-    return any(name.startswith("E#") for name in ex.names(expr))
 
 
 def make_plan(block: HouseholdBlock) -> Plan:
@@ -131,8 +138,10 @@ def _plan(block: HouseholdBlock) -> Plan | None:
         policy = in_sequence(others, statics)
     else:
         paired = [(name, 0) for name in rows]
-        rest = in_sequence(others, [slot for slot in reversed(statics) if slot not in paired], linear_first=True)
-        policy = Ordering((*paired, *rest.guessed), rest.steps, (*rows.values(), *rest.checks))
+        multipliers, others = from_conditions([own[row] for row in rows.values()], others, set(statics) - set(paired))
+        known = [*paired, *(step.slot for step in multipliers)]
+        rest = in_sequence(others, [slot for slot in reversed(statics) if slot not in known], linear_first=True)
+        policy = Ordering((*paired, *rest.guessed), (*rest.steps, *multipliers), (*rows.values(), *rest.checks))
     straightens = not origin and (len(block.states) == 1 or bool(limits))
     curvatures = [_curvature(k, expectations.terms[k], own, core) if straightens else None for k in core_terms]
     return Plan(

@@ -9,7 +9,7 @@ import numpy as np
 
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
-from mdlc.errors import ModelFileError, SolutionError, warn
+from mdlc.errors import ModelFileError, SolutionError, note, warn
 from mdlc.households.dynamics.sequence_space import SequenceSystem, late_period
 from mdlc.households.linear.checks import held_back, require_bottom
 from mdlc.households.problem.backward import NOTICEABLE
@@ -23,6 +23,10 @@ from mdlc.symbolic.expressions import Slot
 
 TOLERANCE = 1e-9  # of a residual, relative to its equation's terms
 _ACCEPTABLE = 1e-7  # when the households' own error keeps it from falling further
+_LEAST_GAIN, _ROUNDING = 1e-6, 1e-15  # a tiny shock must lose this much of its first residual, if rounding allows
+_ACROSS_JUMPS = 1e-4  # the same with a discrete choice: a grid point that changes its branch moves the sums in a step
+_SHARE_OF_SHOCK = 0.01  # a residual so large beside the first one may show in the path
+_SETBACKS, _PROGRESS = 3, 0.9  # it has stopped falling after more steps in a row that leave this share of it
 _STAGE_TOLERANCE = 1e-5  # a part of the shock only gives the next its start
 _LEAST_STAGE = 0.01  # of the shock
 _MOST_STEPS = 120
@@ -57,6 +61,7 @@ def policies_along(stationary: Stationary, prices: Prices, periods: int, curved:
     failed = np.empty((periods, stationary.space.size), bool)
     has_spare_points = bool((stationary.space.assets < stationary.bounds[0, : len(stationary.space.grids)]).any())
     backward = backward_of(stationary.block, stationary.space, stationary.backward.is_tolerant or has_spare_points)
+    backward.inertia = stationary.backward.inertia
     backward.origin[:] = stationary.backward.origin
     tomorrow = stationary.complete
     for t in reversed(range(periods)):
@@ -122,14 +127,15 @@ def solve_household_path(
         start = [final + target * (mass - final) for final, mass in zip(final_masses, masses)]
         with np.errstate(all="ignore"):
             error = path.iterate(levels, start, TOLERANCE if target == 1 else _STAGE_TOLERANCE)
-        if target == 1 and error <= _ACCEPTABLE:
+        if target == 1 and error <= path.acceptable:
+            path.tell_of_jumps(error)
             path.check_households(levels)
             with np.errstate(all="ignore"), suppress(SolutionError):
                 path.check_horizon(levels, start, shorter)
             still = np.flatnonzero(system.is_noise((levels - constant)[..., None])[:, 0])
             levels[still, boundary.window] = constant[still, boundary.window]
             return levels, error
-        if target < 1 and error <= _STAGE_TOLERANCE:
+        if target < 1 and error <= max(path.acceptable, _STAGE_TOLERANCE):
             solved, share = levels, target
         else:
             stage /= 3
@@ -148,6 +154,9 @@ class _Path:
         for i, row in enumerate(system.coefficients):
             self.sizes[i] = sum(abs(value) * terminal[j] for j, shifts in row.items() for value in shifts.values())
         self.units = terminal[: system.count, None]
+        has_choice = any(linearized.block.source.choice for linearized in system.linearized_blocks)
+        self.acceptable = _ACROSS_JUMPS if has_choice else _ACCEPTABLE
+        self.first_error = np.inf  # of the last search
         self.worst = 0  # the equation with the largest residual
         self.trouble = ""  # why the households had no solution in the last pass, if so
         self.held: list[Array] = []  # by block, what the ends of its grids held back in the last pass
@@ -170,6 +179,14 @@ class _Path:
         compiled = self.stacked.compiled
         slots = self.stacked.slots(levels, late_period(periods))
         return compiled.residuals(slots, self.stacked.parameters)[compiled.layout.rows["long run"]]
+
+    def tell_of_jumps(self, error: float) -> None:
+        if error > _ACCEPTABLE:
+            message = f"policies jump, so along the path the equations hold only to {error:.1g} of their terms"
+            if error > _SHARE_OF_SHOCK * self.first_error:
+                warn(message, hint="More grid points, or larger taste shocks, make the steps smaller.")
+            else:
+                note(message)
 
     def _prices(self, stationary: Stationary, levels: Array) -> Prices:
         dates = np.arange(self.window.start, self.window.stop)
@@ -208,7 +225,8 @@ class _Path:
         unknown = levels[: self.system.count, self.window]
         mixer = Anderson(unknown.size, _MEMORY)
         good: Array | None = None  # the last path that was not rejected
-        best = np.inf
+        best, best_levels, setbacks = np.inf, levels.copy(), 0
+        self.first_error = np.inf
         for _ in range(_MOST_STEPS):
             try:
                 residuals = self._residuals(levels, masses)
@@ -221,15 +239,22 @@ class _Path:
                 error = np.nan
                 self.trouble = failure.reason
             log.info("path: largest residual %.1e", error)
-            if error <= tolerance or (best < error <= _ACCEPTABLE):
+            if good is None and np.isfinite(error):
+                self.first_error = error
+            if error <= min(tolerance, max(_LEAST_GAIN * self.first_error, _ROUNDING)):
                 return error
+            setbacks = 0 if error < _PROGRESS * best else setbacks + 1
+            if error < best:
+                best, best_levels = error, levels.copy()
+            if best <= max(self.acceptable, tolerance) and setbacks > _SETBACKS:
+                levels[:] = best_levels
+                return best
             if not error < _BLOW_UP * best:
                 if good is None or np.abs(unknown - good).max() < _SHORTEST:
                     return np.inf
                 unknown[:] = good + _BACKTRACK * (unknown - good)
                 continue
             good = unknown.copy()
-            best = min(best, error)
             step = self._newton_step(levels, residuals)
             unknown[:] = mixer.next((step / self.units).ravel(), (unknown + step).ravel()).reshape(unknown.shape)
         return np.inf

@@ -38,6 +38,8 @@ class Backward:
         plan = block.plan
         self.is_tolerant = is_tolerant or bool(plan.limits)
         self.failed = np.zeros(space.size, bool)
+        self.inertia = 0.0  # between the solutions of a problem that is not concave
+        self._is_stepping = False  # and no longer making the first guess
         self.has_lost_origin = False  # whether the endogenous grid is what failed in the last step
         self.asset_rows = block.rows(block.source.states)
         self.terms, self.tables = np.ones((2, len(plan.core_terms), space.size))
@@ -101,12 +103,16 @@ class Backward:
 
     def first_guess(self) -> Array:
         """The policies of households who mechanically run their assets down."""
+        self._is_stepping = False
         count = len(self.space.grids)
         policies = np.ones((len(self.block.plan.variables), self.space.size))
         guess, bounds = policies.copy(), self.bounds.copy()
         self.tables[:] = 1.0
         self.used_curvatures[:] = 1.0
         self.failed[:] = True
+        for name in self.block.plan.indirect:  # while the assets are held, nothing determines a multiplier
+            own = bounds[:, list(self.block.plan.rows).index(name)]
+            own[:] = np.clip(0.0, *own)
         for share in _SHARES_KEPT:
             lower, upper = self.bounds[:, :count]
             kept = np.clip(lower + share * (self.space.assets - lower), lower, upper)
@@ -131,6 +137,7 @@ class Backward:
         then solve the equations at each point, with the tables interpolated at the assets chosen.
         """
         module, kernels, space = self.block.module, self.block.kernels, self.space
+        self._is_stepping = True
         states, width, transition = space.shape[0], space.width, self.next_space.chain.transition
 
         def fill_terms(start: int, stop: int) -> None:
@@ -171,6 +178,8 @@ class Backward:
         module, space, plan = self.block.module, self.space, self.block.plan
         states = np.ascontiguousarray(space.points[:, points])
         failed = np.zeros(states.shape[1], bool)
+        if self.is_tolerant and plan.policy.guessed and self._is_stepping:
+            failed[:] = self.failed[points]
         marks = failed if self.is_tolerant else failed[:0]
         if plan.policy.guessed:
             own = np.ascontiguousarray(bounds[:, 1 if plan.origin else 0 :, points])

@@ -5,6 +5,10 @@ is not concave, so they may have several solutions: the one with the highest val
 s, the value before they are known, and the chance of each option, are
 
     best = s log(sum over options of exp(V/s)),      chance = exp((V - best)/s).
+
+Where two solutions are about as good, a grid point's switch between them moves policies and sums in a step. Policies
+may then cycle, or a market fall between two steps. A step with `inertia` keeps a point on its branch unless another is
+better by so many taste shocks.
 """
 
 import numpy as np
@@ -20,6 +24,12 @@ _BETTER = 1e-12  # a rival must raise the value by more than its rounding error
 _JUMP = 1.5  # cells by which two neighbours' choices differ, if they lie on different branches
 _MOST_PASSES = 50  # each moves a jump by one grid point
 _FAR_STARTS = (2, 5, 12, 30, 10**9)  # cells from the choice, either way
+_INERTIAS = (1e-3, 1e-2, 1e-1)
+
+
+def more_inertia(inertia: float) -> float:
+    """The next to try, or 0 if there is none."""
+    return next((more for more in _INERTIAS if more > inertia), 0.0)
 
 
 def backward_of(block: CompiledBlock, space: Space, is_tolerant: bool = False) -> Backward:
@@ -33,7 +43,6 @@ class Envelope(Backward):
         super().__init__(block, space, True)
         assert block.source.choice is not None
         self.value_row, self._best_row, self._chance_row = block.rows((block.source.choice.value, BEST, CHANCE))
-        self._has_rivals = False  # a first guess has none
         self._branches: tuple[Array, Array] = np.empty(space.size, np.int64), np.empty(space.size)
 
     def iterated(self) -> list[int]:
@@ -48,18 +57,22 @@ class Envelope(Backward):
         )  # fmt: skip
 
     def step(self, policies: Array) -> bool:
-        self._has_rivals = True
+        if self.inertia:
+            self._last_cells = self._cells_chosen(policies)
         return super().step(policies)
 
-    def first_guess(self) -> Array:
-        self._has_rivals = False
-        return super().first_guess()
+    def _worth(self, policies: Array, points: Array) -> Array:
+        """The value, and the inertia of any solution that is on the point's last branch."""
+        if not self.inertia:
+            return policies[self.value_row]
+        stays = (np.abs(self._cells_chosen(policies) - self._last_cells[:, points]) < _JUMP).all(axis=0)
+        return policies[self.value_row] + self.inertia * self.space.draws.taste_shock * stays
 
     def _attempt(self, policies: Array, bounds: Array) -> Array:
         failed = self._valued(policies, bounds, slice(None))
-        if self._has_rivals and self.block.plan.origin:
+        if self._is_stepping and self.block.plan.origin:
             self._try_later_branches(policies)
-        elif self._has_rivals:
+        elif self._is_stepping:
             self._try_neighbours(policies)
         return failed & ~np.isfinite(policies[self.value_row])
 
@@ -91,9 +104,9 @@ class Envelope(Backward):
         """Solve at the points from other `starts`, and keep what is better. Whether any is."""
         starts = np.ascontiguousarray(starts)
         self._valued(starts, self.bounds, points)
-        values = starts[self.value_row]
+        values = self._worth(starts, points)
         with np.errstate(invalid="ignore"):
-            better = np.flatnonzero(values - _BETTER * np.abs(values) > policies[self.value_row, points])
+            better = np.flatnonzero(values - _BETTER * np.abs(values) > self._worth(policies[:, points], points))
         better = better[np.argsort(-values[better], kind="stable")]
         winners, firsts = np.unique(points[better], return_index=True)
         policies[:, winners] = starts[:, better[firsts]]

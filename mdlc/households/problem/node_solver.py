@@ -36,7 +36,8 @@ def solve_nodes(
 ) -> int:  # fmt: skip
     """Solve from the values in x. `first` and `second` are the assets' grids.
 
-    Returns the first failure, or -1; but marks every failure in `failed`, unless that is empty.
+    Returns the first failure, or -1; but marks every failure in `failed`, unless that is empty. A point that is
+    marked already gets only a short try.
     """
     count = len(GUESSED)
     f, w, box, z = scratch[0], scratch[1], scratch[2], scratch[4, 0]
@@ -49,13 +50,15 @@ def solve_nodes(
         is_solved = False
         if _admit(z, f, box, node) or restart(z, f, box, node):
             is_solved = _is_solved(z, f, box) or _iterate(z, f, box, node, work, _FIRST_STEPS)
-            if not is_solved and ASSETS > 0 and count > 1:
-                _bisect(z, f, box, node, work)
-            is_solved = is_solved or _iterate(z, f, box, node, work, _MOST_STEPS)
-        if not (is_solved and _is_within_limits(z, f)):
-            if not len(failed):
-                return i
-            failed[i] = True
+            if not (is_solved or (len(failed) and failed[i])):
+                if ASSETS > 0 and count > 1:
+                    _bisect(z, f, box, node, work)
+                is_solved = _iterate(z, f, box, node, work, _MOST_STEPS)
+        is_solved = is_solved and _is_within_limits(z, f)
+        if len(failed):
+            failed[i] = not is_solved
+        elif not is_solved:
+            return i
     return -1
 
 
@@ -65,9 +68,17 @@ def _iterate(z: Array, f: Array, box: Array, node: Any, work: Any, steps: int) -
         if _is_solved(z, f, box):
             return True
         if attempt % _BRACKET_EVERY == 0 or not _newton_step(z, f, box, node, work):
+            moved = 0.0
             for j in range(len(GUESSED)):
+                before = z[j]
                 if IS_DIRECT[j]:
                     bracket(j, z, f, box, node)
+                elif not _is_met(j, z, f, box) and abs(box[j, 0 if f[j, 0] > 0.0 else 1]) < np.inf:
+                    z[j] = box[j, 0 if f[j, 0] > 0.0 else 1]  # its constraint is slack
+                    evaluate(z, f, node)
+                moved += abs(z[j] - before)
+            if moved == 0.0 and attempt % _BRACKET_EVERY != 0:
+                break
     return _is_solved(z, f, box)
 
 

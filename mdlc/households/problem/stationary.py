@@ -12,7 +12,7 @@ from mdlc.households.compile.description import indicator_name
 from mdlc.households.problem.backward import NOTICEABLE, Backward
 from mdlc.households.problem.block import Bindings, CompiledBlock
 from mdlc.households.problem.derived import Derived
-from mdlc.households.problem.envelope import backward_of
+from mdlc.households.problem.envelope import backward_of, more_inertia
 from mdlc.households.problem.motion import Motion
 from mdlc.households.problem.space import Lottery, Space
 from mdlc.numerics.anderson import fixed_point
@@ -33,7 +33,8 @@ _NEAR_ZERO = 1e-3  # the share of its mean size by which a variable that reaches
 _SEED_MASS = 1e-30  # so that no exogenous state starts empty
 _LEAST_MASS = 1e-200  # so that a point that nobody reaches has a mean holding too
 _NOTHING = 1e-8  # of a mean
-_EXPLORATIONS = 5  # searches for better branches, each followed by a new fixed point
+_PATIENCE = 25  # rounds without progress, when jumps or points without a solution may make policies cycle
+_ATTEMPTS = 8  # at a fixed point, each after better branches were found or with more inertia
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,11 +175,12 @@ def solve_stationary(
     tolerance: float,
     near: Stationary | None,
     change: Array | float = 0.0,
+    inertia: float = 0.0,
 ) -> Stationary:
     """The fixed points policies = backward step(policies), and then mass = forward step(mass).
 
     The policies are by variable and grid point, and the mass by grid point. `near` is a solution at other prices or
-    on another grid, to start from, its policies moved by `change`.
+    on another grid, to start from, its policies moved by `change`. `inertia` is that of `envelope.py`.
     """
     if near is not None and near.space.shape == space.shape and near.space.lifted:
         space = replace(space, lifted=near.space.lifted)
@@ -187,8 +189,9 @@ def solve_stationary(
     is_tolerant = near is not None and near.backward.is_tolerant
     while True:
         backward = backward_of(block, space, is_tolerant).at(bindings)
+        backward.inertia = inertia
         try:
-            stationary = _solved(backward, tolerance, near, change)
+            stationary = _solved(backward, tolerance, near, 0.0 if inertia else change)
         except SolutionError:
             if backward.failure < 0:
                 raise
@@ -230,6 +233,9 @@ def _solved(backward: Backward, tolerance: float, near: Stationary | None, chang
         if backward.failure >= 0:
             raise backward.infeasible(start)
         hint = "Households who are too patient for the interest rate have no stationary policy. Lower one of them."
+        if backward.failed.any():
+            where = backward.where(int(np.argmax(backward.failed)))
+            hint = f"They have no feasible plan at {backward.failed.mean():.0%} of the grid's points, such as {where}."
         raise SolutionError(f"the policies of the {block.name} do not converge", block.source.at, hint)
     lottery = backward.settle(policies)
     backward.follow(policies, policies.copy(), lottery)
@@ -271,12 +277,16 @@ def _policies(backward: Backward, policies: Array, tolerance: float, stakes: Arr
         shares = np.where(is_value, 1.0, _NEAR_ZERO * (values.min(axis=1, keepdims=True) <= 0))
         return np.clip(stakes, _LEAST_STAKE, 1.0) / (sizes + shares * sizes.mean(axis=1, keepdims=True) + TINY)
 
-    for _ in range(_EXPLORATIONS):
-        found, error = fixed_point(advance, policies[rows], weigh, tolerance, _MOST_ROUNDS)
-        if found is None or not error <= tolerance:
+    patience = _PATIENCE if backward.is_tolerant else np.inf
+    for _ in range(_ATTEMPTS):
+        found, error = fixed_point(advance, policies[rows], weigh, tolerance, _MOST_ROUNDS, patience=patience)
+        if found is not None and error <= tolerance:
+            if not backward.explore(policies):
+                return policies
+        elif found is not None and choice and (inertia := more_inertia(backward.inertia)):
+            backward.inertia = inertia
+        else:
             break
-        if not backward.explore(policies):
-            return policies
     return None
 
 

@@ -17,11 +17,13 @@ import numpy as np
 from mdlc.arrays import TINY, Array
 from mdlc.errors import MdlcError, SolutionError
 from mdlc.households.linear.checks import is_diverging
+from mdlc.households.problem.envelope import more_inertia
 from mdlc.households.steady.aggregates import COMPARABLE, Aggregates
 from mdlc.households.steady.trials import Trial, Trials
 from mdlc.households.steady.warm_start import SMALL_PRICE
 
 ACCEPTABLE = 1e-6  # a gap at which the steps of a coarse lottery may keep it from closing further
+_LARGEST_STEP = 0.1  # of a sum, as households change their branch
 _MOST_STEPS = 60
 
 # Lengths are in the outer unknowns' units, and changes in a price or a sum are relative to its size.
@@ -79,6 +81,8 @@ class Broyden:
                 continue
             if trials.gap(trial) < ACCEPTABLE:
                 break
+            if fresh and self._add_inertia(trial):
+                continue
             if fresh:
                 scanned = self._scan(trial, goal)
                 if scanned is None:
@@ -86,6 +90,14 @@ class Broyden:
                 trial = scanned
             self.slopes = None
         return trial
+
+    def _add_inertia(self, trial: Trial) -> bool:
+        """Whether the search may have stopped at a step of a discrete choice, and can now pass it."""
+        has_choice = any(block.source.choice for block in self.trials.blocks)
+        if not (has_choice and self.trials.gap(trial) < _LARGEST_STEP and (more := more_inertia(self.trials.inertia))):
+            return False
+        self.trials.inertia, self.slopes = more, None
+        return True
 
     def measure(self, trial: Trial, goal: float) -> Array:
         """The sums' derivatives in the outer unknowns, by a backward difference, or else a forward one."""

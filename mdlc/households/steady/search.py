@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mdlc.arrays import Array
-from mdlc.errors import SolutionError, listing
+from mdlc.errors import SolutionError, listing, note
 from mdlc.households.linear.checks import require_sound
 from mdlc.households.problem.block import CompiledBlock
 from mdlc.households.steady.aggregates import OPEN_LEVEL, Aggregates
@@ -101,6 +101,7 @@ class _Search:
             except SolutionError:
                 self.broyden.slopes = None  # a coarse grid may have no solution where the fine one has
             self.trials.thinning -= 1
+            self.trials.inertia = 0.0
             trial = self.trials.visit(trial.point, trial, self.trials.goal)
         return self._finish(self._converge(trial, TOLERANCE))
 
@@ -157,6 +158,11 @@ class _Search:
         """Give every sum its value, and check that the result is sound and unique."""
         for stationary in trial.households:
             require_sound(stationary)
+            if inertia := stationary.backward.inertia:
+                note(
+                    f"some {stationary.block.name} are nearly indifferent between two plans. For a steady state, they "
+                    f"keep one whose value is at most {inertia * stationary.space.draws.taste_shock:.1g} lower"
+                )
         sums = self.trials.integrals(trial.households, complete=True)
         slopes = self.broyden.slopes
         if slopes is None:

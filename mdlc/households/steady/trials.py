@@ -49,6 +49,7 @@ class Trials:
         self.sums = aggregates.sums  # their places in a point
         self.blocks, self.horizon, self.holdings = blocks, horizon, holdings
         self.thinning = 0  # how many times the grids are coarsened
+        self.inertia = 0.0  # of a discrete choice, so that a market does not fall between two steps
         self.complete = False  # whether value functions and their like affect prices
         self.affects_prices = np.ones(len(self.sums), bool)  # which sums do
         self._last_thinning = 0
@@ -129,7 +130,7 @@ class Trials:
             else:
                 old = near.households[k]
                 change = predictor.change(faced, near.faced, space)
-                stationary = solve_stationary(block, space, bindings, tolerance, old, change)
+                stationary = solve_stationary(block, space, bindings, tolerance, old, change, self.inertia)
                 predictor.learn(faced, stationary, near.faced, old, max(tolerance, near.tolerance))
             households.append(stationary)
         if near and all(new is old for new, old in zip(households, near.households)):
