@@ -18,7 +18,10 @@ if TYPE_CHECKING:
     from mdlc.results.bellman import BellmanSolution
     from mdlc.results.comparison import compare
     from mdlc.results.estimates import Estimates, load_estimates
+    from mdlc.results.events import EventWindow
     from mdlc.results.forecast import Forecast
+    from mdlc.results.gain import Gain
+    from mdlc.results.global_solution import GlobalSolution
     from mdlc.results.history import History
     from mdlc.results.households import HouseholdSolution
     from mdlc.results.moments import Moments
@@ -34,6 +37,9 @@ _HOMES = {
     "results.comparison": ("compare",),
     "results.estimates": ("Estimates", "load_estimates"),
     "results.forecast": ("Forecast",),
+    "results.events": ("EventWindow",),
+    "results.gain": ("Gain",),
+    "results.global_solution": ("GlobalSolution",),
     "results.history": ("History",),
     "results.households": ("HouseholdSolution",),
     "results.moments": ("Moments",),
@@ -46,6 +52,7 @@ __all__ = [
     "BellmanSolution", "HouseholdSolution", "MdlcError", "Model", "ModelFileError", "ModelWarning", "Moments", "Path",
     "Responses", "Solution", "SolutionError", "UsageError", "__version__", "compare", "copy_example", "examples",
     "load", "loads", "new_model", "read_points", "Estimates", "Forecast", "History", "load_estimates", "Optimum",
+    "EventWindow", "Gain", "GlobalSolution",
 ]  # fmt: skip
 
 

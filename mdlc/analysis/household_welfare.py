@@ -7,7 +7,7 @@ import numpy as np
 from mdlc.analysis.sequence_dynamics import SequenceDynamics
 from mdlc.analysis.welfare import no_marginal_value, valuation
 from mdlc.arrays import TINY, Array
-from mdlc.errors import SolutionError, note
+from mdlc.errors import ModelFileError, SolutionError, listing, note
 from mdlc.households.compile.expectations import BEST, CHANCE, table_name
 from mdlc.households.dynamics.nonlinear import bindings_at, policies_along
 from mdlc.households.linear.checks import held_back, require_bottom
@@ -46,6 +46,11 @@ class HouseholdWelfare:
             [stationary.mass, *(stationary.mass * evaluate(group.value) for group in welfare.groups)]
         )
         self.shares = self.weights.sum(axis=1)
+        if set(self.rows.values()) & set(stationary.block.plan.rows.values()):
+            hint = "Write the equation of each with that variable alone on its left."
+            raise ModelFileError(
+                f"mdlc cannot tell which equations define {listing(list(self.rows))}", welfare.at, hint
+            )
         choice = stationary.block.source.choice
         self._maximised = choice.value if choice else ""
         self._bindings = bindings

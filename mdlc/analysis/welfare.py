@@ -30,11 +30,12 @@ def valuation(welfare: WelfareBlock, equations: Sequence[Equation], names: Seque
     whatever consumption depends on.
     """
     mentions = [[j for j, name in enumerate(names) if name in ex.names(eq.left, eq.right)] for eq in equations]
-    owner = match(mentions)
-    defined: dict[str, int] = {}  # the first equation that has the variable alone on its left
-    for row, equation in enumerate(equations):
-        if isinstance(equation.left, Variable) and equation.left.shift == 0:
-            defined.setdefault(equation.left.name, row)
+    defined = _defining_rows(equations, names)
+    # A variable keeps the equation that defines it, if the others can do without that.
+    kept = {row: [names.index(name)] for name, row in defined.items()}
+    owner = match([kept.get(row, own) for row, own in enumerate(mentions)])
+    if len(owner) < len(names):
+        owner = match(mentions)
     needs = [mentions[owner[j]] if j in owner else [] for j in range(len(names))]
 
     def upstream(*places: int) -> set[str]:
@@ -55,6 +56,16 @@ def valuation(welfare: WelfareBlock, equations: Sequence[Equation], names: Seque
                     rows[name] = defined[name] if of_value else owner[j]
                     pending.append(rows[name])
     return rows
+
+
+def _defining_rows(equations: Sequence[Equation], names: Sequence[str]) -> dict[str, int]:
+    """The first equation that has a variable alone on its left; or else a function of it, such as V^(1 - rho)."""
+    defined: dict[str, int] = {}
+    for row, equation in sorted(enumerate(equations), key=lambda pair: not isinstance(pair[1].left, Variable)):
+        slots = [slot for slot in ex.slots(equation.left) if slot[0] in names]
+        if len(slots) == 1 and slots[0][1] == 0 and not equation.bounds:
+            defined.setdefault(slots[0][0], row)
+    return defined
 
 
 def no_marginal_value(welfare: WelfareBlock) -> ModelFileError:

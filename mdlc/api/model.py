@@ -151,7 +151,7 @@ class Model:
         """The steady state, portfolio and dynamics, at the file's first `stoch_simul` or at its end.
 
         The order is that command's, else 1. `horizon` is the length of the sequence-space Jacobians of a model with
-        households. The result is a `Solution`, or a `BellmanSolution` for a `bellman` block.
+        households. The result is a `Solution`, a `BellmanSolution`, or a `GlobalSolution` for a model on grids.
         """
         order, method = self.order(order), self._method(horizon)
         if not self.estimates:

@@ -3,6 +3,7 @@
 These functions join a Bellman equation's generated module, which defines `_reward` and `_ceiling`. They run under
 numba. The points of the longest choice grid are the leaves of a binary tree, in runs of LEAF. A branch is skipped only
 if interval arithmetic proves that it cannot match the best choice so far. So nothing is assumed of the reward's shape.
+The reward reads no expectation here, so any array stands in for those.
 """
 
 from typing import Any
@@ -36,7 +37,7 @@ def improve(
         # A good first candidate prunes the most: the state's own choice, or else its neighbour's.
         chosen = start = kept if kept >= 0 or i == states[0] else policy[i - 1]
         if start >= 0:
-            reward = _reward(s, i, others, start // count, grid[start % count], u)
+            reward = _reward(s, i, others, start // count, grid[start % count], u, others, 0)
             best = reward + future[shock, start // count, start % count]
         for j in range(others.shape[1]):
             node, size = 1, leaves * LEAF
@@ -51,7 +52,7 @@ def improve(
                         node, size = 2 * node, size // 2
                         continue
                     for k in range(first, last + 1):
-                        now = _reward(s, i, others, j, grid[k], u)
+                        now = _reward(s, i, others, j, grid[k], u, others, 0)
                         total = now + future[shock, j, k]
                         if total > best + margin:
                             runner_up, best = best, total

@@ -1,6 +1,5 @@
 """`mdlc irf`"""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +11,6 @@ from mdlc.errors import MdlcError, UsageError, caution, counted
 
 if TYPE_CHECKING:
     from mdlc.api.model import Model
-
-_ASSIGNMENT = re.compile(r"(?:\[[^\]]*\]|[^\s,])+")  # a macro's array may hold commas
 
 
 def _file_label(file: str, files: tuple[str, ...]) -> str:
@@ -31,13 +28,10 @@ def variants(files: tuple[str, ...], cases: tuple[str, ...], given: dict[str, An
     for file in files or ("",):
         base = options.request_of(given, file)
         for case in cases or ("",):
-            words = _ASSIGNMENT.findall(case.replace("-D ", "-D").replace("--set ", ""))
-            texts = dict(options.pair(word, "--case") for word in words if not word.startswith("-D"))
-            values = {name: options.number(text, f"--case {name}") for name, text in texts.items()}
-            defines = dict(options.pair(word[2:], "--case", "1") for word in words if word.startswith("-D"))
+            words, request = options.case_of(base, case, "--case")
             parts = [_file_label(file, files), *(word.removeprefix("-D") for word in words)]
             label = ", ".join(filter(None, parts)) or "baseline"
-            found[label] = Request(base.file, base.parameters | values, base.defines | defines)
+            found[label] = request
     return found
 
 

@@ -16,6 +16,7 @@ COMMANDS = (
     "solve",
     "irf",
     "simulate",
+    "events",
     "transition",
     "run",
     "estimate",

@@ -11,7 +11,7 @@ from mdlc.cli import terminal
 @click.argument("name", type=click.Path())
 @click.option(
     "--template",
-    type=click.Choice(["plain", "portfolio", "households", "bellman"], case_sensitive=False),
+    type=click.Choice(["plain", "portfolio", "households", "bellman", "global"], case_sensitive=False),
     default="plain",
     show_default=True,
 )

@@ -183,3 +183,15 @@ def deliver_text(text: str, out: str | None) -> None:
         terminal.tell(f"wrote {out}")
     else:
         terminal.show(text)
+
+
+_ASSIGNMENT = re.compile(r"(?:\[[^\]]*\]|[^\s,])+")  # a macro's array may hold commas
+
+
+def case_of(base: Request, case: str, option: str) -> tuple[list[str], Request]:
+    """The words of a case, and the request with them: `name=value` sets a parameter, and `-Dname=value` a macro."""
+    words = _ASSIGNMENT.findall(case.replace("-D ", "-D").replace("--set ", ""))
+    texts = dict(pair(word, option) for word in words if not word.startswith("-D"))
+    values = {name: number(text, f"{option} {name}") for name, text in texts.items()}
+    defines = dict(pair(word[2:], option, "1") for word in words if word.startswith("-D"))
+    return words, Request(base.file, base.parameters | values, base.defines | defines)

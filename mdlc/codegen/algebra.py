@@ -37,7 +37,7 @@ def engine_name() -> str:
     return "sympy" if os.environ.get("MDLC_ALGEBRA") == "sympy" or not find_spec("symengine") else "symengine"
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
     """`symbol = function(*args)`, or `symbol = args[0]` if there is no function."""
 
     number: int
@@ -59,7 +59,7 @@ class Program:
 
     def __init__(self) -> None:
         self.engine: Any = importlib.import_module(engine_name())
-        self._steps: dict[Term, _Step] = {}
+        self._steps: dict[Term, Step] = {}
         self._by_definition: dict[tuple[str, tuple[Term, ...]], Term] = {}
         self._gradients: dict[Term, dict[Term, Term]] = {}
         self._active: dict[Term, int] = {}  # symbols that move with some variable, numbered for a stable order
@@ -153,7 +153,7 @@ class Program:
         if key not in self._by_definition:
             number = len(self._steps)
             symbol = self._by_definition[key] = self.engine.Symbol(f"t{number}")
-            self._steps[symbol] = _Step(number, function, args)
+            self._steps[symbol] = Step(number, function, args)
             moves = any(free in self._active for arg in args for free in arg.free_symbols)
             if moves and function != "sign" and function not in COMPARISONS:
                 self._active[symbol] = len(self._active)
@@ -195,7 +195,7 @@ class Program:
             self._gradients[symbol] = {source: self.atom(slope) for source, slope in slopes.items()}
         return self._gradients[symbol]
 
-    def _partial(self, step: _Step, place: int, value: Term) -> Term:
+    def _partial(self, step: Step, place: int, value: Term) -> Term:
         """The derivative of a function in one argument. At a tie, max and min follow the second, as Dynare does."""
         x = step.args[0]
         call, number = self.call, self.constant

@@ -64,7 +64,8 @@ def uses_numba(backend: str, hot: bool) -> bool:
 
 def instantiate(source: Generated, numba: bool, driver: ModuleType | None = None) -> Any:
     """The module, ready to call. The functions of a hand-written `driver` join it, and call its generated ones."""
-    name = f"mdlc_generated_{hashlib.sha256(source.text.encode()).hexdigest()[:24]}"
+    text = f"{driver and driver.__name__} {source.text}"
+    name = f"mdlc_generated_{hashlib.sha256(text.encode()).hexdigest()[:24]}"
 
     def build() -> ModuleType:
         module = _copy(driver, name) if driver else ModuleType(name)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from mdlc.codegen import writer
-from mdlc.codegen.algebra import Program, Term
+from mdlc.codegen.algebra import Program, Step, Term
 from mdlc.codegen.writer import Input
 from mdlc.symbolic import expressions as ex
 from mdlc.symbolic.expressions import Slot
@@ -18,11 +18,17 @@ class ScalarProgram(Program):
         args = [self.code(arg) for arg in step.args]
         if step.function == "^":
             return f"{symbol} = power({args[0]}, {args[1]})"
-        if step.function == "scaled_power":
+        if step.function == "power_slope":
             # A root of zero, such as hours at a wage of zero, stays zero: its infinite slope meets a factor of zero.
-            moves = f"{args[0]} != 0.0 and ({args[1]} != 0.0 or {args[2]} >= 0.0)"
-            return f"{symbol} = {args[0]}*power({args[1]}, {args[2]}) if {moves} else 0.0"
+            value, base, exponent = args
+            return f"{symbol} = {exponent}*{value}/{base} if {base} != 0.0 else 1.0*({exponent} == 1.0)"
         return super().statement(symbol)
+
+    def _partial(self, step: Step, place: int, value: Term) -> Term:
+        """A power's slope comes from its value, which spares a second power."""
+        if step.function == "^" and place == 0:
+            return self.call("power_slope", value, *step.args)
+        return super()._partial(step, place, value)
 
 
 class Constants:
@@ -76,6 +82,25 @@ class Kernel:
     def define(self, slot: Slot, value: Expr) -> None:
         """From here on, the slot stands for this value."""
         self.terms[slot] = self.program.atom(self.term(value))
+
+    def with_slopes(
+        self, row: int, expr: Expr, label: str, guessed: Sequence[Slot], tables: Sequence[Slot], states: int
+    ) -> list[tuple[str, Term, str]]:
+        """Outputs that put the value in f[row, 0], and its derivative in each guess in f[row, 2:].
+
+        The first guesses are `states`, at which the tables are read. So they also act through the slopes in w.
+        """
+        program, value = self.program, self.term(expr)
+        gradient, zero = program.gradient(value), program.constant(0.0)
+        outputs = [(f"f[{row}, 0]", value, label)]
+        for column, slot in enumerate(guessed):
+            parts = [gradient.get(self.terms[slot], zero)]
+            for k, table in enumerate(tables if column < states else ()):
+                name = f"w{k}_{column}"
+                self.inputs[name] = Input(f"w[{k}, {column + 1}]", f"slope of {table[0]} in {slot[0]}")
+                parts.append(gradient.get(self.terms[table], zero) * program.input(name, active=False))
+            outputs.append((f"f[{row}, {column + 2}]", program.sum(parts), f"its derivative in {slot[0]}"))
+        return outputs
 
     def body(self, outputs: Sequence[tuple[str, Term, str]], indent: int) -> list[str]:
         return writer.body(self.program, self.inputs, outputs, indent)

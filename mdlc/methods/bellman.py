@@ -1,33 +1,29 @@
-"""The method for a `bellman` block: policy iteration on its grids."""
+"""The method for a `bellman` block: policy or value iteration on its grids."""
 
-from collections.abc import Mapping
-
-from mdlc import limits
-from mdlc.bellman.ergodic import LongRun
 from mdlc.bellman.generate import bellman_module
-from mdlc.bellman.solve import build_programme, solve_bellman
-from mdlc.model.structure import Structure
-from mdlc.script.quiet import follow_script
+from mdlc.bellman.long_run import BellmanLongRun
+from mdlc.bellman.policy_iteration import solve_by_policy_iteration
+from mdlc.bellman.programme import build_programme
+from mdlc.bellman.value_iteration import solve_by_value_iteration
+from mdlc.errors import SolutionError
+from mdlc.methods.on_grids import GridMethod
 from mdlc.script.values import ModelValues
 
 
-class BellmanMethod:
+class BellmanMethod(GridMethod[BellmanLongRun]):
     kind = "bellman"
     orders: tuple[int, ...] = (1,)
     why_no_other_order = "A bellman block is solved globally"
-    wants_near = False
 
-    def __init__(self, structure: Structure, backend: str) -> None:
-        self.structure, self.backend = structure, backend
-
-    def follow(
-        self, pinned: Mapping[str, float], like: ModelValues | None = None, near: LongRun | None = None
-    ) -> ModelValues:
-        return follow_script(self.structure, pinned, like)
-
-    def solve(self, values: ModelValues, order: int = 1, near: LongRun | None = None) -> LongRun:
-        with limits.deep_recursion():
-            return LongRun(solve_bellman(build_programme(values), self.backend))
+    def _solve(self, values: ModelValues) -> BellmanLongRun:
+        programme = build_programme(values)
+        optimum = (solve_by_policy_iteration if programme.is_plain else solve_by_value_iteration)(
+            programme, self.backend
+        )
+        if not len(optimum.cases.states):
+            hint = "Check the constraints, and that the grids hold choices for which the reward is defined."
+            raise SolutionError("no state has a plan that stays feasible", programme.problem.at, hint)
+        return BellmanLongRun(optimum)
 
     def code(self, order: int) -> str:
         return bellman_module(self.structure).text

@@ -13,6 +13,10 @@ def method_for(structure: Structure, backend: str = "auto", horizon: int = HORIZ
         from mdlc.methods.bellman import BellmanMethod
 
         return BellmanMethod(structure, backend)
+    if structure.on_grids:
+        from mdlc.methods.time_iteration import TimeIterationMethod
+
+        return TimeIterationMethod(structure, backend)
     return local_method_for(structure, backend, horizon, advise)
 
 
@@ -20,9 +24,12 @@ def local_method_for(
     structure: Structure, backend: str = "auto", horizon: int = HORIZON, advise: bool = True
 ) -> LocalMethod:
     """The method, for a command that needs a steady state."""
-    if structure.bellman:
-        hint = "It is solved globally: use solve, simulate or sweep."
-        raise UsageError("a bellman model has no steady state to perturb", hint=hint)
+    if structure.is_global:
+        what = "a bellman model" if structure.bellman else "a model on grids"
+        hint = (
+            f"It is solved globally: use solve, {'irf, ' * (not structure.bellman)}simulate, events, welfare or sweep."
+        )
+        raise UsageError(f"{what} has no steady state to perturb", hint=hint)
     method: LocalMethod
     portfolio = structure.portfolio
     if portfolio and any(investor.dimension for investor in portfolio.investors):

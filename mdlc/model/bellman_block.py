@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from mdlc.errors import ModelFileError, listing
 from mdlc.model.clauses import clauses
+from mdlc.model.discretization import moving_entries, with_resolved
 from mdlc.model.resolver import Resolver
 from mdlc.model.structure import BellmanProblem, Constraint, Definition, GridRule, Symbol
 from mdlc.model.symbols import require_options, word_of
@@ -20,7 +21,7 @@ def read_bellman(blocks: Sequence[tree.Block], grids: Mapping[str, GridRule], re
     block = blocks[0]
     table = resolver.table
     rewards = clauses(blocks, "maximize")
-    require_options(block.options, ("discount",), "'bellman'")
+    require_options(block.options, ("discount", "taste_shock"), "'bellman'")
     discount = block.options["discount"].value if "discount" in block.options else None
     if len(blocks) > 1 or len(rewards) != 1 or discount is None:
         hint = "The form is: bellman(discount=beta); maximize log(c); ... end;"
@@ -40,6 +41,11 @@ def read_bellman(blocks: Sequence[tree.Block], grids: Mapping[str, GridRule], re
                 definitions[name] = Definition(name, resolver.resolve(item.right or item.left))
     reward = resolver.resolve(rewards[0].values[0])
     discount = resolver.resolve(discount)
+    taste = block.options.get("taste_shock")
+    taste_shock = resolver.resolve(taste.value) if taste and taste.value else None
+    if taste and (taste_shock is None or ex.variables(taste_shock)):
+        raise ModelFileError("taste_shock takes an expression of parameters", taste.at)
+    grids = {name: _with_choices(rule, grids, resolver) for name, rule in grids.items()}
     table.findings.stop_on_errors()
     choices = tuple(name for name, rule in grids.items() if not rule.is_process)
     if not choices:
@@ -48,11 +54,37 @@ def read_bellman(blocks: Sequence[tree.Block], grids: Mapping[str, GridRule], re
     if ex.variables(discount):
         raise ModelFileError("the discount factor can only use parameters", discount.at)
     used = ex.variables(reward, *(d.value for d in definitions.values()), *(c.slack for c in constraints))
+    _check_leads(reward, constraints, definitions)
     _check_uses(used, choices, {*grids, *definitions}, resolver)
-    states = tuple(name for name in choices if any(node.name == name and node.shift for node in used))
+    states = tuple(name for name in choices if any(node.name == name and node.shift == -1 for node in used))
     processes = tuple(name for name in grids if name not in choices)
     ordered = _in_order(list(definitions.values()))
-    return BellmanProblem(reward, discount, ordered, tuple(constraints), choices, states, processes, grids, block.at)
+    return BellmanProblem(
+        reward, discount, ordered, tuple(constraints), choices, states, processes, grids, block.at, taste_shock
+    )
+
+
+def _with_choices(rule: GridRule, grids: Mapping[str, GridRule], resolver: Resolver) -> GridRule:
+    """A chain's chances may hold today's discrete choices."""
+    rule = with_resolved(rule, resolver, ("transition",))
+    for node in ex.variables(*(entry for _, entry in moving_entries(rule))):
+        if node.shift != 0 or node.name not in grids or any(own.kind != "choices" for own in grids[node.name].pieces):
+            hint = "It may hold parameters, and today's value of a name that is given by choices(...)."
+            raise ModelFileError(f"a transition matrix cannot depend on {ex.show(node)}", node.at, hint)
+    return rule
+
+
+def _check_leads(reward: Expr, constraints: Sequence[Constraint], definitions: Mapping[str, Definition]) -> None:
+    """A definition with a lead is a table over today's shocks and choices."""
+    for node in ex.variables(reward, *(constraint.slack for constraint in constraints)):
+        if node.shift == 1:
+            hint = f"Name its expectation in a definition, as in expected = {ex.show(node)};"
+            raise ModelFileError(f"the reward and the constraints cannot hold {ex.show(node)}", node.at, hint)
+    for name, value in definitions.values():
+        if any(node.shift == 1 for node in ex.variables(value)):
+            for node in (node for node in ex.variables(value) if node.shift == -1):
+                hint = "Give the expectation a definition of its own."
+                raise ModelFileError(f"'{name}' looks ahead, so it cannot hold {ex.show(node)}", node.at, hint)
 
 
 def _declare(lines: Sequence[tree.Equation], grids: Mapping[str, GridRule], resolver: Resolver) -> None:
@@ -105,16 +137,16 @@ def _check_uses(used: Sequence[Variable], choices: Sequence[str], known: set[str
             hint = "Give it a grid in 'discretization', or a definition in 'bellman'."
             raise ModelFileError(f"'{symbol.name}' has neither a grid nor a definition", symbol.at, hint)
     for node in used:
-        dates = (0, -1) if node.name in choices else (0,)
+        dates = (1, 0, -1) if node.name in choices else (1, 0)
         if node.name not in known or node.shift not in dates:
-            hint = "Only a choice with a grid may be lagged, by one period. The future enters through the value."
+            hint = "Leads and lags are of one period, and only a choice with a grid may be lagged."
             raise ModelFileError(f"a bellman block has no {ex.show(node)}", node.at, hint)
 
 
 def _in_order(definitions: list[Definition]) -> tuple[Definition, ...]:
     """Each after those that it uses."""
     place = {definition.name: i for i, definition in enumerate(definitions)}
-    needs = [[place[name] for name in ex.names(definition.value) if name in place] for definition in definitions]
+    needs = [[place[name] for name, shift in ex.slots(own.value) if name in place and not shift] for own in definitions]
     ordered = []
     for first, *others in components(needs):
         if others or first in needs[first]:

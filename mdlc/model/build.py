@@ -11,9 +11,10 @@ from mdlc.model.bellman_block import read_bellman
 from mdlc.model.calibration_block import read_long_run, read_targets
 from mdlc.model.clauses import clauses
 from mdlc.model.counting import require_room_for_holdings, require_square, require_used
-from mdlc.model.discretization import moving_entries, read_grids, require_plain, with_aggregates
+from mdlc.model.discretization import moving_entries, read_grids, require_no_households, require_plain, with_aggregates
 from mdlc.model.edits import edited
 from mdlc.model.equations import Equations, Version, read_equations
+from mdlc.model.grid_model import read_grid_model, require_means
 from mdlc.model.holdings import resting
 from mdlc.model.household_block import check_households
 from mdlc.model.identity import identity
@@ -34,6 +35,7 @@ from mdlc.model.structure import (
     DISCOUNT,
     Definition,
     Equation,
+    GridRule,
     HouseholdBlock,
     Planner,
     Portfolio,
@@ -124,14 +126,21 @@ class _Builder:
     def build(self) -> Structure:
         table, resolver, findings = self.table, self.resolver, self.findings
         self._check_block_options()
-        resolver.is_on_grids = bool(self.blocks("bellman"))
+        discretizations = [] if table.dimensions else self.blocks("discretization", "")
+        resolver.is_on_grids = bool(self.blocks("bellman") or discretizations)
         resolver.differenced = self._differenced()
         declare_household_holdings(self.blocks("portfolio"), resolver)
         own = {name: read_equations(self.blocks("model", name), resolver.within(name)) for name in table.dimensions}
         equations = read_equations(self.blocks("model", ""), resolver)
-        targets = read_targets(clauses(self.blocks("calibration"), "target"), resolver)
         long_run = read_long_run(self.blocks("long_run"), resolver)
-        portfolio = bellman = planner = occbin = None
+        portfolio = bellman = on_grids = planner = occbin = None
+        if resolver.is_on_grids:
+            self._require_alone()
+        if found := self.blocks("bellman"):
+            bellman = read_bellman(found, self._own_grids(), resolver)
+        resolver.takes_means = resolver.is_on_grids
+        targets = read_targets(clauses(self.blocks("calibration"), "target"), resolver)
+        resolver.takes_means = False
         welfare: tuple[WelfareBlock, ...] = ()
         with findings.collecting():
             planner = read_planner(self.statements, self.blocks, resolver)
@@ -142,10 +151,6 @@ class _Builder:
             portfolio = read_portfolio(found, resolver) if (found := self.blocks("portfolio")) else None
         with findings.collecting():
             welfare = read_welfare(self.blocks("welfare"), resolver)
-        if found := self.blocks("bellman"):
-            self._require_alone()
-            bellman = read_bellman(found, read_grids(self.blocks("discretization", "")), resolver)
-            require_plain(bellman.grids.values(), table.symbols)
         script = tuple(s for s in self.outermost if _is_scripted(s))
         closed_form = tuple(
             item
@@ -164,6 +169,13 @@ class _Builder:
             require_room_for_holdings(portfolio, equations.dynamic, len(auxiliaries), table.symbols)
         if not bellman:
             self._require_model(equations, auxiliaries, planner)
+        if discretizations and not bellman:
+            grids = self._own_grids()
+            for rule in grids.values():
+                require_plain(rule, table.symbols)
+            on_grids = read_grid_model(discretizations, grids, equations.dynamic, resolver)
+        if problem := bellman or on_grids:
+            require_means(targets, problem.states)
         households = tuple(self._households(name, own[name], portfolio, welfare) for name in table.dimensions)
         findings.stop_on_errors()
         if portfolio:
@@ -181,6 +193,9 @@ class _Builder:
         if bellman:
             roots += [bellman.reward, bellman.discount, *(d.value for d in bellman.definitions)]
             roots += [constraint.slack for constraint in bellman.constraints]
+            roots += [entry for rule in bellman.grids.values() for _, entry in moving_entries(rule)]
+            roots += [bellman.taste_shock] if bellman.taste_shock else []
+        roots += [on_grids.prefer] if on_grids and on_grids.prefer else []
         if planner:
             planner = planner._replace(objective=detrend(planner.objective))
             roots += [planner.objective, tree.Parameter(DISCOUNT, planner.at)]
@@ -203,6 +218,7 @@ class _Builder:
             welfare_blocks=welfare,
             households=households,
             bellman=bellman,
+            on_grids=on_grids,
             planner=planner,
             occbin=occbin,
             linear=linear,
@@ -227,7 +243,7 @@ class _Builder:
             "histval": ["all_values_required"], "homotopy_setup": ["from_initval_to_endval"],
             "shocks": ["overwrite", "learnt_in", "surprise"],
             "mshocks": ["overwrite", "relative_to_initval", "learnt_in"],
-            "discretization": ["heterogeneity", "method"], "welfare": ["name"],
+            "discretization": ["heterogeneity", "method", "prefer"], "welfare": ["name"],
         }  # fmt: skip
         for statement in self.statements:
             if isinstance(statement, tree.Block) and statement.kind not in ("model", "bellman", *ESTIMATION_BLOCKS):
@@ -244,10 +260,27 @@ class _Builder:
         return {name for name in named if self.table.kind(name) == "variable"}
 
     def _require_alone(self) -> None:
-        for kind in ("model", "steady_state_model", *_DIRECTIVES, "welfare"):
-            for block in self.blocks(kind):
-                hint = "A bellman block is a whole model. Move the other blocks to a file of their own."
-                raise ModelFileError(f"a file with a bellman block cannot have a '{kind}' block", block.at, hint)
+        """Refuse what a global solution would leave unread."""
+        is_bellman = bool(self.blocks("bellman"))
+        what = "a bellman block" if is_bellman else "a model on grids"
+        kinds = ["steady_state_model", "portfolio", "long_run"]
+        kinds += ["model"] if is_bellman else ["shocks", "mshocks", "endval", "histval", "occbin_constraints"]
+        for block in (block for kind in kinds for block in self.blocks(kind)):
+            hint = (
+                "It is solved globally, with no steady state, and its shocks are the processes of its discretization."
+            )
+            raise ModelFileError(f"a file with {what} cannot have a '{block.kind}' block", block.at, hint)
+        for block in self.blocks("discretization", ""):
+            for name in block.options.keys() & ({"prefer"} if is_bellman else {"method"}):
+                raise ModelFileError(f"{what} takes no '{name}'", block.options[name].at)
+        if self.stop and not is_bellman:
+            hint = "Remove it, and use mdlc solve, irf or simulate."
+            raise ModelFileError(f"{what} has no {self.stop.name}: it is solved globally", self.stop.at, hint)
+
+    def _own_grids(self) -> dict[str, GridRule]:
+        grids = read_grids(self.blocks("discretization", ""))
+        require_no_households(grids.values())
+        return grids
 
     def _completed(self, equations: Equations, supplied: list[Equation]) -> tuple[Equations, tuple[Definition, ...]]:
         """The equations without trends, followed by the `supplied` ones and those of the auxiliaries."""
@@ -268,9 +301,9 @@ class _Builder:
         if not equations.dynamic:
             hint = "Put the equations between 'model;' and 'end;'. 'mdlc new NAME' writes a file to start from."
             raise ModelFileError("the file has no model", self.stop.at if self.stop else self.file.source, hint)
-        for block in self.blocks("discretization", ""):
-            hint = f"Write discretization(heterogeneity={listing(list(self.table.dimensions)) or 'households'});"
-            raise ModelFileError("these grids belong to no households and no bellman block", block.at, hint)
+        for block in self.blocks("discretization", "") if self.table.dimensions else ():
+            hint = f"Write discretization(heterogeneity={listing(list(self.table.dimensions))});"
+            raise ModelFileError("these grids belong to no households", block.at, hint)
         unknowns = [name for name, symbol in symbols.items() if symbol.kind == "variable" and not symbol.dimension]
         counted = equations.dynamic
         if self.table.dimensions:  # a price may enter only the households' equations, and reach the model through SUM
@@ -312,6 +345,8 @@ class _Builder:
         rules = read_grids(self.blocks("discretization", name)).values()
         grids = {rule.name: with_aggregates(rule, resolver) for rule in rules}
         block = check_households(resolver, equations.dynamic, grids, observed)
+        for option in (b.options["prefer"] for b in self.blocks("discretization", name) if "prefer" in b.options):
+            raise ModelFileError("'prefer' is for a model without households", option.at)
         for option in (b.options["method"] for b in self.blocks("discretization", name) if "method" in b.options):
             if word_of(option) not in ("auto", "newton"):
                 raise ModelFileError("the method is auto or newton", option.at)

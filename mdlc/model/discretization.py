@@ -1,6 +1,6 @@
 """Reading `discretization` blocks. Their arguments are evaluated later, with the parameters."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 from mdlc.errors import ModelFileError, listing, nearest
 from mdlc.model.resolver import Resolver
@@ -22,6 +22,7 @@ _PROCESSES: dict[str, dict[str, float | None]] = {
     "tauchen": {"mean": 0.0, "rho": None, "sd": None, "n": None, "width": 3.0},
     "markov_chain": {"values": None, "transition": None},
 }
+_CORRELATED: dict[str, float | None] = {"rho": None, "innovation_cov": None, "n": None, "width": 3.0, "mean": 0.0}
 _OPTIONAL = {"choices": ("maximize", "taste_shock"), "markov_chain": ("shares",)}
 _MAY_MOVE = ("values", "transition", "rho", "sd", "mean")  # of a household's process
 
@@ -30,52 +31,60 @@ def read_grids(blocks: Sequence[tree.Block]) -> dict[str, GridRule]:
     rules: dict[str, GridRule] = {}
     assignments = [item for block in blocks for item in block.items if isinstance(item, tree.Assignment)]
     for item in assignments:
-        if item.target in rules:
-            raise ModelFileError(f"'{item.target}' has two grids", item.at, "Join them: [first(...), second(...)].")
+        names = tuple(item.target.split(","))
         calls = item.value.args if isinstance(item.value, Apply) else (item.value,)
-        pieces = tuple(_piece(call) for call in calls if isinstance(call, Call))
+        pieces = tuple(_piece(call, len(names)) for call in calls if isinstance(call, Call))
         is_process = any(piece.kind in _PROCESSES for piece in pieces)
         if is_process and len(pieces) > 1:
             raise ModelFileError("a random process cannot be joined to another grid", item.at)
-        rules[item.target] = GridRule(item.target, pieces, is_process, item.at)
+        for name in names:
+            if name in rules:
+                raise ModelFileError(f"'{name}' has two grids", item.at, "Join them: [first(...), second(...)].")
+            rules[name] = GridRule(name, pieces, is_process, item.at, names * ("innovation_cov" in pieces[0].arguments))
     return rules
 
 
-def require_plain(rules: Iterable[GridRule], symbols: Mapping[str, Symbol]) -> None:
-    """Outside a block of households, a grid or a process is built once, from the parameters."""
-    for rule in rules:
-        for piece in rule.pieces:
-            for name, value in piece.arguments.items():
-                if name in _OPTIONAL.get(piece.kind, ()):
-                    raise ModelFileError(f"'{name}' of {piece.kind} is for a block of households", value.at)
-                _require_constant(value, "a process" if rule.is_process else "a grid", symbols)
+def in_chain_order(processes: Sequence[str], grids: Mapping[str, GridRule]) -> tuple[str, ...]:
+    """With those that are correlated side by side, in their own order."""
+    return tuple(dict.fromkeys(name for own in processes for name in grids[own].together or (own,)))
+
+
+def require_plain(rule: GridRule, symbols: Mapping[str, Symbol], but: Collection[str] = ()) -> None:
+    """Raise unless the arguments, `but` for some, are expressions of parameters."""
+    for piece in rule.pieces:
+        for name, value in piece.arguments.items():
+            if name not in but:
+                is_grid = not rule.is_process and piece.kind != "choices"
+                _require_constant(value, "a grid" if is_grid else f"a value of '{name}'", symbols)
+
+
+def require_no_households(rules: Iterable[GridRule]) -> None:
+    for piece in (piece for rule in rules for piece in rule.pieces):
+        for name in piece.arguments.keys() & set(_OPTIONAL.get(piece.kind, ())):
+            hint = "Write bellman(discount=beta, taste_shock=0.01);" * (name == "taste_shock")
+            raise ModelFileError(f"'{name}' of {piece.kind} is for a block of households", piece.at, hint)
 
 
 def with_aggregates(rule: GridRule, resolver: Resolver) -> GridRule:
     """A household's rule, with each entry that holds aggregates resolved."""
-    symbols = resolver.table.symbols
+    rule = with_resolved(rule, resolver, _MAY_MOVE if rule.is_process and not rule.together else (), ("maximize",))
+    for node in ex.variables(*(entry for _, entry in moving_entries(rule))):
+        if node.name in resolver.table.symbols and resolver.table.symbols[node.name].dimension:
+            hint = "It may hold parameters and aggregates. Write processes that depend on each other as one chain."
+            raise ModelFileError(f"a process cannot depend on the household's own '{node.name}'", node.at, hint)
+    return rule
+
+
+def with_resolved(rule: GridRule, resolver: Resolver, moving: Sequence[str], others: Sequence[str] = ()) -> GridRule:
+    """The rule, with each entry that holds variables resolved. Only `moving` and `others` may hold any."""
+    symbols, first = resolver.table.symbols, rule.pieces[0]
+    require_plain(rule, symbols, (*moving, *others))
 
     def resolved(entry: Expr) -> Expr:
-        if not _non_parameters(entry, symbols):
-            return entry
-        value = resolver.resolve(entry)
-        for node in ex.variables(value):
-            if node.name in symbols and symbols[node.name].dimension:
-                hint = "It may hold parameters and aggregates. Write processes that depend on each other as one chain."
-                raise ModelFileError(f"a process cannot depend on the household's own '{node.name}'", node.at, hint)
-        return value
+        return resolver.resolve(entry) if _non_parameters(entry, symbols) else entry
 
-    pieces = []
-    for piece in rule.pieces:
-        arguments = dict(piece.arguments)
-        for name, value in piece.arguments.items():
-            if rule.is_process and name in _MAY_MOVE:
-                arguments[name] = with_entries(value, resolved)
-            elif name != "maximize":
-                is_grid = not rule.is_process and piece.kind != "choices"
-                _require_constant(value, "a grid" if is_grid else f"a value of '{name}'", symbols)
-        pieces.append(piece._replace(arguments=arguments))
-    return rule._replace(pieces=tuple(pieces))
+    arguments = {name: with_entries(own, resolved) if name in moving else own for name, own in first.arguments.items()}
+    return rule._replace(pieces=(first._replace(arguments=arguments), *rule.pieces[1:]))
 
 
 def with_entries(argument: Expr, change: Callable[[Expr], Expr]) -> Expr:
@@ -121,7 +130,7 @@ def names_in(rules: Sequence[GridRule]) -> set[str]:
     return ex.names(*(value for rule in rules for piece in rule.pieces for value in piece.arguments.values()))
 
 
-def _piece(call: Call) -> GridPiece:
+def _piece(call: Call, names: int) -> GridPiece:
     kinds = _GRIDS | _PROCESSES
     kind = call.name.lower()
     if kind not in kinds:
@@ -129,13 +138,19 @@ def _piece(call: Call) -> GridPiece:
         hint = f"Did you mean '{near}'?" if near else f"mdlc has {listing(list(kinds))}."
         raise ModelFileError(f"unknown grid or process '{call.name}'", call.at, hint)
     wanted, optional = kinds[kind], _OPTIONAL.get(kind, ())
+    if names > 1 and kind != "tauchen":
+        hint = "Write [x, y] = tauchen(rho=[[0.9, 0], [0, 0.5]], innovation_cov=[[1e-4, 0], [0, 1e-4]], n=5);"
+        raise ModelFileError("only tauchen takes several names", call.at, hint)
+    keywords = [arg for arg in call.args if isinstance(arg, Apply) and arg.op == "="]
+    if kind == "tauchen" and (names > 1 or any(arg.args[0][0] == "innovation_cov" for arg in keywords)):
+        wanted = _CORRELATED
     form = f"Write {kind}({', '.join(f'{name}=...' for name in wanted)})."
     if optional:
         form += f" Households may add {listing(optional)}."
     given = call.args
     listed = tuple(arg for arg in given if not (isinstance(arg, Apply) and arg.op == "="))
     if kind == "choices" and listed and not any(map(_is_list, listed)):
-        given = (Apply("[]", listed, call.at), *(arg for arg in given if isinstance(arg, Apply) and arg.op == "="))
+        given = (Apply("[]", listed, call.at), *keywords)
     arguments: dict[str, Expr] = {}
     positional = iter(wanted)
     for arg in given:

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from mdlc.errors import ModelFileError, listing
 from mdlc.model.counting import require_square
+from mdlc.model.discretization import in_chain_order
 from mdlc.model.resolver import Resolver
 from mdlc.model.structure import Choice, Equation, GridRule, HouseholdBlock, Symbol
 from mdlc.symbolic import expressions as ex
-from mdlc.syntax.tree import Expr, Name, Variable
+from mdlc.syntax.tree import Expr, Name, Number, Variable
 
 MOST_ASSETS = 2
 
@@ -53,6 +54,7 @@ def check_households(
         raise ModelFileError(
             f"the state '{lacking[0]}' has no grid", own[lacking[0]].at, _how_to_declare(name, lacking, states)
         )
+    processes = in_chain_order(processes, grids)
     sums = tuple(resolver.sums.values())
     return HouseholdBlock(
         name, variables, states, processes, grids, tuple(equations), sums, holdings, at, choice=choice
@@ -111,6 +113,12 @@ def _how_to_declare(dimension: str, lacking: Sequence[str], states: Sequence[str
 def _check_bounds(equations: Sequence[Equation], own: Mapping[str, Symbol], chosen: GridRule | None) -> None:
     """A variable has its bounds on one equation, unless each has a multiplier."""
     bounded: set[str] = set()
+    for equation in (one for one in equations if one.bounds and any(isinstance(side, Number) for side in one[:2])):
+        others = ex.names(*(other.residual for other in equations if other is not equation))
+        for side in equation[:2]:
+            if isinstance(side, Variable) and side.name in _of_kind(own, "variable") and side.name not in others:
+                hint = "Write it into the first-order conditions: mdlc adds nothing."
+                raise ModelFileError(f"the multiplier '{side.name}' is in no other equation", side.at, hint)
     for equation in equations:
         bounds = equation.bounds
         defines = equation.left.name if isinstance(equation.left, Variable) and equation.left.shift == 0 else ""

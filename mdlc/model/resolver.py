@@ -28,7 +28,8 @@ class Resolver:
         self.auxiliaries: dict[str, Definition] = {}
         self.sums: dict[str, Definition] = {}
         self.later_locals: dict[str, Position] = {}
-        self.is_on_grids = False  # whether the model is a bellman block
+        self.is_on_grids = False  # whether the model is solved globally
+        self.takes_means = False  # whether MEAN and STD are operators, as in the targets of such a model
         self.differenced: set[str] = set()  # the variables of differentiate_forward_vars
         self._deflating: list[str] = []
         self._copied = 0
@@ -141,6 +142,10 @@ class Resolver:
         if node.name in self.table.external and name not in ARITY:
             return self._external(node)
         symbol = self.table.symbols.get(node.name)
+        if self.takes_means and name in ("mean", "std") and not symbol:
+            if len(node.args) != 1:
+                raise ModelFileError(f"{node.name} takes one expression", node.at)
+            return Apply(name, (self._visit(node.args[0]),), node.at)
         if symbol and (_whole_number(node.args) is not None or (name not in ARITY and name not in _OPERATORS)):
             return self._dated(symbol, self._shift(node, symbol), node.at)
         if name in _OPERATORS:
@@ -190,6 +195,9 @@ class Resolver:
             return ModelFileError(f"unknown function '{node.name}'", node.at, EXPECTATION_HINT)
         if _whole_number(node.args) is not None:
             return self.table.unknown(node.name, node.at, ARITY)
+        if node.name.lower() in ("mean", "std"):
+            hint = "MEAN and STD are for the targets of a model that is solved globally."
+            return ModelFileError(f"unknown function '{node.name}'", node.at, hint)
         near = nearest(node.name, [*ARITY, "STEADY_STATE", "EXPECTATION", "SUM", "diff"])
         hint = f"Did you mean '{near}'?" if near else f"Equations may use {', '.join(ARITY)}, and an external_function."
         return ModelFileError(f"unknown function '{node.name}'", node.at, hint)

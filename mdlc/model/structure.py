@@ -160,9 +160,22 @@ class GridPiece(NamedTuple):
 
 
 class GridRule(NamedTuple):
+    """Each of several correlated processes has a rule, with the same piece. They are `together`."""
+
     name: str
     pieces: tuple[GridPiece, ...]
     is_process: bool
+    at: Position
+    together: tuple[str, ...] = ()
+
+
+class GridModel(NamedTuple):
+    """What makes the solution of a `model` block global. Of several solutions, the largest `prefer` counts."""
+
+    states: tuple[str, ...]
+    processes: tuple[str, ...]
+    grids: Mapping[str, GridRule]
+    prefer: Expr | None
     at: Position
 
 
@@ -210,7 +223,7 @@ class Constraint(NamedTuple):
 
 
 class BellmanProblem(NamedTuple):
-    """`definitions` are ordered so that each uses only earlier ones. `states` are the choices that appear lagged."""
+    """Each of the `definitions` uses only earlier ones, and leads. `states` are the choices that appear lagged."""
 
     reward: Expr
     discount: Expr
@@ -221,6 +234,7 @@ class BellmanProblem(NamedTuple):
     processes: tuple[str, ...]
     grids: Mapping[str, GridRule]
     at: Position
+    taste_shock: Expr | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,6 +265,7 @@ class Structure:
     digest: str  # identifies all that generated code can depend on
     places: tuple[Position, ...]  # where that stands in the file
     neighbours: Neighbours
+    on_grids: GridModel | None = None
     long_run: tuple[Equation, ...] = ()  # the levels to which the model returns, where its equations leave them open
     multipliers: tuple[str, ...] = ()  # a Ramsey planner's, which are the last of the variables
 
@@ -321,6 +336,10 @@ class Structure:
         """Those that `steady_state_model`, a calibration or a portfolio sets."""
         solved = {line.target for line in self.closed_form} | {target.parameter for target in self.targets}
         return frozenset(solved.union(self.portfolio.parameters if self.portfolio else ()) & set(self.parameters))
+
+    @property
+    def is_global(self) -> bool:
+        return bool(self.bellman or self.on_grids)
 
     @property
     def welfare(self) -> WelfareBlock | None:

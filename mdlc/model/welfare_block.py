@@ -29,10 +29,12 @@ def _read_one(blocks: Sequence[tree.Block], resolver: Resolver) -> WelfareBlock:
     table = resolver.table
     values = [name for line in clauses(blocks, "value") for name in line.names]
     goods = [name for line in clauses(blocks, "consumption") for name in line.names]
+    if resolver.is_on_grids and not values and goods:  # a bellman block has a value of its own
+        values = [tree.Name("", blocks[0].at)]
     if len(values) != 1 or not goods:
         hint = "Write: value V; consumption c;" if len(values) < 2 else "Give each its own block: welfare(name=home);"
         raise ModelFileError("welfare needs one value, and consumption", blocks[0].at, hint)
-    dimensions = {table.require(name.name, name.at, "variable").dimension for name in values + goods}
+    dimensions = {table.require(name.name, name.at, "variable").dimension for name in values + goods if name.name}
     if len(dimensions) > 1:
         raise ModelFileError("the value and consumption must belong to the same households", blocks[0].at)
     dimension = dimensions.pop()

@@ -1,6 +1,7 @@
 """Closing a path whose last equations say nothing.
 
 Cut at date T, `R(+1) = 1.2` holds only values beyond the path, and so does the difference of two Euler equations.
+Nor does `R(+1) = r` determine anything there, if another equation gives r.
 The path then lacks a condition, though the model does not. The equations of date T + 1 supply it: they say how those
 later values would move with the path's end.
 """
@@ -31,7 +32,8 @@ def closing_terms(coefficients: Mapping[int, Array], variables: int) -> Iterator
     Columns after the first `variables` count against a row being empty, and get no terms.
 
     With x the path's last periods and y the next, write the last equations as A x + C y = 0 and the next as
-    D x + B y = 0. With P the projection on the combinations of rows that A leaves empty, the terms are -P C B^+ D.
+    D x + B y = 0. U are the combinations of rows that hold none of their own periods' variables, and S is their part
+    in rows with a lead. The terms are -S (U'S)^+ U' C B^+ D.
     """
     leads, lags = max(0, *coefficients), -min(0, *coefficients)
     if not leads:
@@ -43,7 +45,7 @@ def closing_terms(coefficients: Mapping[int, Array], variables: int) -> Iterator
         for shift, matrix in coefficients.items():
             window[date, :, lags + date + shift] = matrix
     last, following = window.reshape(2, leads * rows, -1, columns)
-    combinations, strengths, _ = np.linalg.svd(last[:, :inside].reshape(len(last), -1), full_matrices=False)
+    combinations, strengths, _ = np.linalg.svd(last[:, lags:inside].reshape(len(last), -1), full_matrices=False)
     empty = combinations[:, strengths < _NULL]
     if not empty.size:
         return
@@ -52,6 +54,9 @@ def closing_terms(coefficients: Mapping[int, Array], variables: int) -> Iterator
         return equations[:, start:stop, :variables].reshape(len(equations), -1)
 
     onward = np.linalg.lstsq(on(following, inside, inside + leads), on(following, 0, inside), rcond=_NULL)[0]
-    terms = (-empty @ empty.T @ on(last, inside, inside + leads) @ onward).reshape(leads, rows, inside, variables)
+    ahead = on(last, inside, inside + leads)
+    leading = empty * ahead.any(axis=1, keepdims=True)
+    terms = -leading @ np.linalg.pinv(empty.T @ leading, _NULL) @ empty.T @ ahead @ onward
+    terms = terms.reshape(leads, rows, inside, variables)
     for date, row, other, column in np.argwhere(np.abs(terms) > _NULL).tolist():
         yield Term(row, leads - 1 - date, column, other - lags - date, float(terms[date, row, other, column]))

@@ -121,8 +121,9 @@ class _View:
     def age_profiles(self) -> Iterator[Panel]:
         """The mean of each variable, by a process that is an age."""
         stationary, source = self.stationary, self.source
-        for k, (name, part) in enumerate(zip(source.processes, stationary.space.draws.parts)):
-            if not _is_age(part.transition):
+        for process, part in zip(stationary.space.draws.processes, stationary.space.draws.parts):
+            name, k = process.name, source.processes.index(process.name)
+            if len(process.names) > 1 or not _is_age(part.transition):
                 continue
             mass = np.moveaxis(self.mass, k, 0).reshape(len(part.transition), -1)
             named = dict(zip(source.variables, stationary.complete))

@@ -34,6 +34,8 @@ def distribution_table(stationary: Stationary, statistics: Statistics) -> Table:
     ]
     mean, largest = statistics.mean_euler_error, statistics.largest_euler_error
     footnote = f"Euler-equation errors, relative: mean {mean:.1e}, largest {largest:.1e}."
+    if np.isnan(mean):
+        footnote = "No Euler-equation errors: every cell with households holds a bound or a jump."
     if np.isfinite(statistics.mean_mpc):
         footnote = f"Mean marginal propensity to consume: {statistics.mean_mpc:.4f}. {footnote}"
     if "wealth" in spreads and budget and len(budget.prices) > 1 and not np.allclose(budget.prices, 1):

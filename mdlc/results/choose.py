@@ -8,16 +8,18 @@ from mdlc.errors import emit
 
 if TYPE_CHECKING:
     from mdlc.results.bellman import BellmanSolution
+    from mdlc.results.global_solution import GlobalSolution
     from mdlc.results.households import HouseholdSolution
     from mdlc.results.solution import Solution
 
-AnySolution: TypeAlias = "Solution | HouseholdSolution | BellmanSolution"
+AnySolution: TypeAlias = "Solution | HouseholdSolution | BellmanSolution | GlobalSolution"
 
 # By `Method.kind`: the module, which is imported only when it is needed, and the class.
 _CLASSES = {
     "perturbation": ("mdlc.results.solution", "Solution"),
     "households": ("mdlc.results.households", "HouseholdSolution"),
     "bellman": ("mdlc.results.bellman", "BellmanSolution"),
+    "global": ("mdlc.results.global_solution", "GlobalSolution"),
 }
 
 

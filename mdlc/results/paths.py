@@ -16,7 +16,7 @@ from mdlc.report.solution_tables import PREMIUM, described, long_name, places
 from mdlc.report.table import Cell, Table, sparkline
 from mdlc.results.result import Names, Records, Result, as_names, select
 
-AT_ORDER = {1: "", 2: ", at second order", 3: ", at third order"}
+AT_ORDER = {0: ", from the ergodic distribution", 1: "", 2: ", at second order", 3: ", at third order"}
 Binding = Mapping[str, Array]
 BAND = 0.9  # the share of draws inside the bands of responses
 _ROUNDING = 1e-11  # relative to the largest movement
@@ -69,6 +69,7 @@ def _with_regimes(panel: Panel, unconstrained: Array | None, binding: Binding) -
 class Responses(Result):
     """Impulse responses. `values` is by shock, period and variable: level less steady state, with t = 0 the impact.
 
+    Those of a global solution have the `order` 0, and its ergodic mean in place of a steady state.
     `responses["Y"]` is one variable's path if there is one shock, and `responses["eps", "Y"]` is so in any case.
     """
 
@@ -125,6 +126,10 @@ class Responses(Result):
         """The unit in which tables and figures show each variable."""
         known = units.units_of(self.structure, self.steady_state, self.unit_choice)
         of_premia = units.LEVEL if self.unit_choice == "level" else units.BASIS_POINTS
+        if not self.order:
+            known = {
+                name: unit._replace(long=unit.long.replace("steady state", "mean")) for name, unit in known.items()
+            }
         return {name: known.get(name, of_premia) for name in self.names}
 
     def shown(self, shock: str) -> dict[str, Array]:
@@ -160,6 +165,7 @@ class Responses(Result):
                 series += [Series(end, "", "", own) for end, own in zip(_ENDS, self._shown_band(shock, name))]
             footnote = _binding_text(self.binding.get(shock, {}), 0)
             footnote += units.footnote(unit) if shock == self.shocks[-1] else ""
+            footnote = footnote if self.order else footnote.replace("steady state", "mean")
             tables.append(path_table(self.heading(shock), series, width, footnote.strip()))
         return tables
 
@@ -182,9 +188,9 @@ class Responses(Result):
         premia = list(self.premia.values())
         ends = {} if self.bands is None else dict(zip(("irf_lower", "irf_upper"), self.bands.transpose(0, 1, 3, 2)))
         return {
-            "order": self.order,
+            **({"order": self.order} if self.order else {}),
             "parameters": plain.named(list(self.parameters.values()), list(self.parameters)),
-            "steady_state": {name: self.steady_state[name] for name in self.variables},
+            "steady_state" if self.order else "mean": {name: self.steady_state[name] for name in self.variables},
             "shock_size": dict(self.sizes),
             "irf": plain.named(self.values.transpose(0, 2, 1), self.shocks, self.variables),
             **{key: plain.named(own, self.shocks, self.variables) for key, own in ends.items()},

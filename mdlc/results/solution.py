@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypedDict
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self, TypedDict
 
 import numpy as np
 
@@ -199,10 +199,18 @@ class Solution(Result):
         """The responses of sums over households, split by the aggregates that they face."""
         raise UsageError("only a sum over heterogeneous households can be decomposed, and this model has none")
 
-    def welfare(self, shock: Names = None, size: float | None = None) -> "Welfare":
+    def events(self, when: str, before: int = 4, after: int = 4) -> NoReturn:
+        raise UsageError(
+            "events are for a model that is solved globally", hint="Use simulate --csv, and average there."
+        )
+
+    def welfare(self, shock: Names = None, size: float | None = None, against: object = None) -> "Welfare":
         """Consumption-equivalent gains, overall and by group: after each of these shocks, and under recurring ones."""
         from mdlc.results.welfare import Welfare
 
+        if against is not None:
+            hint = "Compare welfare.recurring in a sweep."
+            raise UsageError("only a model that is solved globally has a gain over another", hint=hint)
         return Welfare(self.equilibrium, as_names(shock), size)
 
     def planner_objective(self) -> "ObjectiveValue":

@@ -15,7 +15,7 @@ from mdlc.errors import ModelFileError, SolutionError, warn
 from mdlc.model.discretization import moving_entries
 from mdlc.model.structure import GridPiece, GridRule
 from mdlc.script.values import ModelValues
-from mdlc.solvers.grids import Arguments, point_count, with_numbers
+from mdlc.solvers.grids import Arguments, joint_counts, point_count, with_numbers
 from mdlc.symbolic import expressions as ex
 from mdlc.symbolic.elementary import normcdf
 
@@ -50,8 +50,14 @@ def joined(chains: Sequence[Chain]) -> Chain:
 
 def build_chain(rules: Sequence[GridRule], model_values: ModelValues) -> Chain:
     """The joint chain of independent processes that hold parameters alone."""
+    return joined([process.chain(()) for process in build_processes(rules, model_values)])
+
+
+def build_processes(rules: Sequence[GridRule], model_values: ModelValues) -> tuple["Process", ...]:
+    """The independent ones. Correlated names share a process."""
     require_few_states(rules, model_values)
-    return joined([build_process(rule, model_values) for rule in rules])
+    own = [rule for rule in rules if rule.together[:1] in ((), (rule.name,))]
+    return tuple((Correlated if rule.together else Process)(rule, model_values) for rule in own)
 
 
 def require_few_states(rules: Sequence[GridRule], model_values: ModelValues) -> None:
@@ -60,17 +66,15 @@ def require_few_states(rules: Sequence[GridRule], model_values: ModelValues) -> 
         raise limits.past_limit(f"the number of exogenous states, {total:,},", limits.CHAIN_STATES, rules[0].at)
 
 
-def build_process(rule: GridRule, model_values: ModelValues) -> Chain:
-    return Process(rule, model_values).chain(())
-
-
 class Process:
     """One process: given outright, or Rouwenhorst's or Tauchen's for an AR(1). `entries` are those that move."""
 
     def __init__(self, rule: GridRule, model_values: ModelValues) -> None:
         self.name, self.piece = rule.name, rule.pieces[0]
         self._arguments = arguments = Arguments(self.piece, model_values)
-        self._count = arguments.count(1, limits.CHAIN_STATES) if "n" in self.piece.arguments else 0
+        self.names = rule.together or (rule.name,)
+        is_counted = "n" in self.piece.arguments and not rule.together
+        self._count = arguments.count(1, limits.CHAIN_STATES) if is_counted else 0
         written = self.piece.arguments
         self._fixed = {name: arguments.array(name, with_numbers(value)) for name, value in written.items()}
         moving = moving_entries(rule)
@@ -164,6 +168,17 @@ class Process:
             hint = "When one chance moves, another must make room, as in [1 - f, f]."
             raise ModelFileError(message, self.piece.arguments["transition"].at, hint)
 
+    def axes(self, chain: Chain) -> list[Array]:
+        """For each name, the points along its dimension of the chain."""
+        return list(chain.values)
+
+    def moves(self, chain: Chain, name: str, size: float | None) -> tuple[float, Array]:
+        """A shock's size, and its move along each axis. The default is the deviation of the forecast's error."""
+        if size is None:
+            errors = chain.values[0] - (chain.transition @ chain.values[0])[:, None]
+            size = math.sqrt(self.shares(chain) @ np.sum(chain.transition * errors**2, axis=1))
+        return size, np.array([size])
+
     def shares(self, chain: Chain) -> Array:
         """The long-run share of each state: the file's, or else the chain's own."""
         if "shares" not in self._fixed:
@@ -176,6 +191,54 @@ class Process:
         is_kept = np.abs(shares @ chain.transition - shares).max() <= _ROW_SUM
         require(is_kept, "shares", f"must be left unchanged by the chain, which turns them into [{following}]")
         return shares / shares.sum()
+
+
+class Correlated(Process):
+    """x - mean = R (x(-1) - mean) + e, where e has the covariance L L'.
+
+    Tauchen's method is applied to w = L^-1 (x - mean), whose innovations are independent and standard normal.
+    """
+
+    def __init__(self, rule: GridRule, model_values: ModelValues) -> None:
+        super().__init__(rule, model_values)
+        count, require, fixed = len(self.names), self._arguments.require, self._fixed
+        for name in ("rho", "innovation_cov"):
+            require(fixed[name].shape == (count, count), name, f"must have {count} rows of {count}, one for each name")
+        covariance, width = fixed["innovation_cov"], self._arguments.number("width")
+        require(fixed["mean"].size in (1, count), "mean", "must have one number for each name")
+        require(width > 0, "width", "must be positive")
+        require(np.allclose(covariance, covariance.T, rtol=_ROW_SUM, atol=0), "innovation_cov", "must be symmetric")
+        require(np.linalg.eigvalsh(covariance).min() > 0, "innovation_cov", "must be positive definite")
+        require(np.abs(np.linalg.eigvals(fixed["rho"])).max() < 1, "rho", "must have its roots inside the unit circle")
+        self._mean = np.broadcast_to(fixed["mean"].ravel(), count)
+        self._factor = np.linalg.cholesky(covariance)
+        self._rho = np.linalg.solve(self._factor, fixed["rho"] @ self._factor)
+        variances = np.linalg.solve(np.eye(count**2) - np.kron(self._rho, self._rho), np.eye(count).ravel())
+        reaches = width * np.sqrt(variances[:: count + 1])
+        counts = joint_counts(rule, self._arguments)
+        self._points = [np.linspace(-reach, reach, n) if n > 1 else np.zeros(1) for reach, n in zip(reaches, counts)]
+
+    def chain(self, entries: Entries) -> Chain:
+        points = np.reshape(np.meshgrid(*self._points, indexing="ij"), (len(self.names), -1))
+        transition = np.ones((points.shape[1], 1))
+        for own, expected in zip(self._points, self._rho @ points):
+            gaps = (own[1:] + own[:-1]) / 2 - expected[:, None]
+            # Differences lose the upper tail to rounding. It is the mirror image of the lower one.
+            masses = np.where(own > expected[:, None], normal_masses(-gaps[:, ::-1])[:, ::-1], normal_masses(gaps))
+            transition = (transition[:, :, None] * masses[:, None, :]).reshape(len(transition), -1)
+        return Chain(self._mean[:, None] + self._factor @ points, transition)
+
+    def axes(self, chain: Chain) -> list[Array]:
+        """Each name's values while the earlier names are at their means."""
+        return [mean + scale * own for mean, scale, own in zip(self._mean, np.diag(self._factor), self._points)]
+
+    def moves(self, chain: Chain, name: str, size: float | None) -> tuple[float, Array]:
+        """The default is one orthogonal innovation. A given size moves that name alone."""
+        place, scales = self.names.index(name), np.diag(self._factor)
+        unit = np.eye(len(self.names))[place]
+        if size is None:
+            return float(scales[place]), scales * unit
+        return size, scales * np.linalg.solve(self._factor, size * unit)
 
 
 def _check_tauchen(chain: Chain, rho: float, piece: GridPiece) -> None:

@@ -58,12 +58,24 @@ def with_numbers(argument: Expr, one: Expr | None = None) -> Expr:
     return with_entries(argument, lambda entry: Number(float(entry is one), entry.at) if ex.variables(entry) else entry)
 
 
+def joint_counts(rule: GridRule, arguments: Arguments) -> list[int]:
+    """The number of points of each of several correlated processes."""
+    counts = arguments.array("n").ravel()
+    is_whole = (counts >= 1).all() and (counts == counts.round()).all()
+    arguments.require(
+        is_whole and len(counts) in (1, len(rule.together)), "n", "must be one count, or one for each name"
+    )
+    return [int(count) for count in np.broadcast_to(counts, len(rule.together))]
+
+
 def point_count(rule: GridRule, model_values: ModelValues) -> int:
     """An upper bound that builds nothing, so that a problem too large for memory is refused at once."""
     total = 0
     for piece in rule.pieces:
         arguments = Arguments(piece, model_values)
-        if "n" in piece.arguments:
+        if rule.together:
+            total += joint_counts(rule, arguments)[rule.together.index(rule.name)]
+        elif "n" in piece.arguments:
             total += int(max(1, arguments.number("n")))
         else:
             total += arguments.array("values", with_numbers(piece.arguments["values"])).size

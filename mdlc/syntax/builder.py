@@ -146,6 +146,10 @@ class Builder(Transformer[Any, Any]):
     def assignment(self, parts: Parts) -> tree.Assignment:
         return tree.Assignment(parts[0].text, parts[1], parts[0].at)
 
+    def joint_grid(self, parts: Parts) -> tree.Assignment:
+        """`[a, b] = ...` has the target "a,b"."""
+        return tree.Assignment(",".join(name.name for name in parts[0]), parts[1], parts[0][0].at)
+
     def indexed_assignment(self, parts: Parts) -> tree.Assignment:
         return tree.Assignment(parts[0].text, parts[-1], parts[0].at, tuple(parts[1:-1]))
 

@@ -216,7 +216,9 @@ class _Scanner:
         rule, first_words = keywords.BLOCKS[kind]
         options: tree.Options = {}
         try:
-            options = parse_words(self._block_head(head), "bellman" if kind == "bellman" else "command").options
+            words = self._block_head(head)
+            has_expressions = kind == "bellman" or (kind == "discretization" and "prefer" in (w.text for w in words))
+            options = parse_words(words, "bellman" if has_expressions else "command").options
         except ModelFileError as error:
             yield self._broken(error, head)
         if kind == "shocks" and "learnt_in" in options:

@@ -116,7 +116,7 @@ class Expectations:
 
 def _inseparable(node: Expr) -> ModelFileError:
     return ModelFileError(
-        f"mdlc cannot take the expectation of {ex.show(node)}: it mixes today's and tomorrow's household variables",
+        f"mdlc cannot take the expectation of {ex.show(node)}: it mixes today's and tomorrow's variables",
         node.at,
-        "Define a household variable for the expression in the period that it belongs to, and use its lead.",
+        "Define a variable for the expression in the period that it belongs to, and use its lead.",
     )

@@ -220,28 +220,13 @@ class _Kernels:
         for step in plan.policy.steps:
             kernel.define(step.slot, step.value)
         program = kernel.program
-        zero = program.constant(0.0)
         outputs = self._results(kernel)
-
-        def with_slopes(j: int, value: Term, label: str) -> None:
-            """Row j of f, but for the size."""
-            gradient = program.gradient(value)
-            outputs.append((f"f[{j}, 0]", value, label))
-            for column, slot in enumerate(guessed):
-                parts = [gradient.get(kernel.terms[slot], zero)]
-                if column < len(states):  # an asset also acts through the tables, which are read at its value
-                    for k, table in enumerate(tables):
-                        name = f"w{k}_{column}"
-                        kernel.inputs[name] = Input(f"w[{k}, {column + 1}]", f"slope of {table[0]} in {slot[0]}")
-                        parts.append(gradient.get(kernel.terms[table], zero) * program.input(name, active=False))
-                outputs.append((f"f[{j}, {column + 2}]", program.sum(parts), f"its derivative in {slot[0]}"))
-
         for j, row in enumerate(plan.policy.checks):
-            with_slopes(j, kernel.term(plan.equations[row]), f"equation {row + 1}")
+            outputs += kernel.with_slopes(j, plan.equations[row], f"equation {row + 1}", guessed, tables, len(states))
             size = program.sum([program.call("abs", kernel.term(part)) for part in self._parts(row)])
             outputs.append((f"f[{j}, 1]", size, "the size of its terms"))
         for j, limit in enumerate(plan.limits, len(guessed)):
-            with_slopes(j, kernel.term(limit.value), f"a bound on {limit.name}")
+            outputs += kernel.with_slopes(j, limit.value, f"a bound on {limit.name}", guessed, tables, len(states))
         finite = [f"f[{j}, 0]" for j in range(len(guessed) + len(plan.limits))]
         lines = [*kernel.body(outputs, 1), f"    return {self._valid(*finite)}"]
         summary = "The conditions left to solve at the guess z, and whether they are defined there."

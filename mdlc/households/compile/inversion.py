@@ -102,30 +102,36 @@ def _undo(node: Apply, value: Expr, holds: list[bool]) -> tuple[Expr, Expr] | No
 
 
 def in_sequence(
-    equations: Mapping[int, Expr], unknowns: Sequence[Slot], guessed: Sequence[Slot] = (), linear_first: bool = False
+    equations: Mapping[int, Expr],
+    unknowns: Sequence[Slot],
+    linear_first: bool = False,
+    allowed: Callable[[Expr, Slot], bool] = lambda residual, slot: True,
 ) -> Ordering:
     """Invert every equation that has one unknown left. When none has, guess the unknown that frees the most.
 
     Ties go to the earliest in `unknowns`. `linear_first` says which kind of equation to invert when both could be.
+    An equation is inverted for a variable only if that is `allowed`.
     """
-    guessed = list(guessed)
+    guessed: list[Slot] = []
     while True:
-        steps = _peeled(equations, set(unknowns) - set(guessed), linear_first)
+        steps = _peeled(equations, set(unknowns) - set(guessed), linear_first, allowed)
         left = [slot for slot in unknowns if slot not in guessed and all(step.slot != slot for step in steps)]
         if not left:
             return Ordering(tuple(guessed), tuple(steps), tuple(sorted(set(equations) - {step.row for step in steps})))
-        freed = [len(_peeled(equations, set(unknowns) - {*guessed, slot}, linear_first)) for slot in left]
+        freed = [len(_peeled(equations, set(unknowns) - {*guessed, slot}, linear_first, allowed)) for slot in left]
         guessed.append(left[freed.index(max(freed))])
 
 
-def _peeled(equations: Mapping[int, Expr], unknown: set[Slot], linear_first: bool) -> list[Inverted]:
+def _peeled(
+    equations: Mapping[int, Expr], unknown: set[Slot], linear_first: bool, allowed: Callable[[Expr, Slot], bool]
+) -> list[Inverted]:
     steps: list[Inverted] = []
     mentions = {row: set(ex.slots(residual)) for row, residual in equations.items()}
     while True:
         ready = [(row, (slots & unknown).pop()) for row, slots in mentions.items() if len(slots & unknown) == 1]
         ready.sort(key=lambda pair: is_linear(equations[pair[0]], pair[1]) != linear_first)
         for row, slot in ready:
-            if value := solve_for(equations[row], slot):
+            if allowed(equations[row], slot) and (value := solve_for(equations[row], slot)):
                 steps.append(Inverted(slot, value, row))
                 unknown = unknown - {slot}
                 break

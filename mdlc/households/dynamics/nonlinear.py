@@ -148,6 +148,7 @@ def solve_household_path(
 class _Path:
     def __init__(self, stacked: StackedSystem, system: SequenceSystem) -> None:
         self.stacked, self.system = stacked, system
+        stacked.closing = [term for own in system.closing for term in own]
         self.window = stacked.boundary.window
         terminal = np.abs(stacked.boundary.terminal) + system.units
         self.sizes = np.zeros(system.count)  # of each equation's terms

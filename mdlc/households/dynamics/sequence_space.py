@@ -192,6 +192,8 @@ class SequenceSystem:
                 for shift, value in shifts.items():
                     term = value * banded.moved(paths[level], shift)
                     total += np.abs(term) if size else term
+            for _, before_end, column, shift, value in self.closing[row] if not size else ():
+                total[-1 - before_end] += value * paths[column, shift - 1 - before_end]
         return out
 
     def correct(self, paths: Array, offsets: Array, every_sum: bool = True, gaps: Array | float = 0.0) -> Array:

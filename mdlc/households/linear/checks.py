@@ -7,6 +7,7 @@ from mdlc.errors import ModelFileError, SolutionError, warn
 from mdlc.households.compile.expectations import table_name
 from mdlc.households.problem.backward import NOTICEABLE
 from mdlc.households.problem.block import Bindings
+from mdlc.households.problem.envelope import Envelope
 from mdlc.households.problem.space import Space
 from mdlc.households.problem.stationary import Stationary, at_points, integrands, weighted
 from mdlc.model.structure import Definition
@@ -14,6 +15,7 @@ from mdlc.symbolic import expressions as ex
 
 _DIVERGING = 0.05  # a share of households at the top of a grid
 _AT_BOUND = 1e-11  # of a variable's mean size
+_MISFIT = 0.02  # of the value's slope in the asset chosen
 _DOMINANT = 0.01  # a share of a mean
 _ON_EDGE = 1e-7  # a bound this near to the end of a grid is at it
 _FOLDED = 1e-6  # a relative fall in the endogenous grid that is more than the error of its solution
@@ -46,6 +48,7 @@ def require_sound(stationary: Stationary) -> None:
     block = stationary.block
     stationary.space.draws.require_chances("in the steady state")
     stationary.backward.require_unreached(stationary.backward.failed, stationary.mass)
+    _check_value(stationary)
     bottoms, tops = held_back(stationary, stationary.bindings, stationary.policies, stationary.mass)
     for name, grid, top in zip(block.source.states, stationary.space.grids, tops):
         at = block.source.grids[name].at
@@ -63,6 +66,20 @@ def require_sound(stationary: Stationary) -> None:
     _require_bounded(stationary)
     _check_signs(stationary)
     _require_concave(stationary)
+
+
+def _check_value(stationary: Stationary) -> None:
+    """Options are compared by the value, so it should be what the first-order conditions maximise."""
+    backward, source = stationary.backward, stationary.block.source
+    if source.choice and isinstance(backward, Envelope):
+        misfit = backward.misfit(stationary.policies, stationary.mass)
+        if abs(misfit) > _MISFIT:
+            warn(
+                f"the first-order condition of '{source.states[0]}' does not maximise '{source.choice.value}': "
+                f"at the margin, saving gains {abs(misfit):.0%} {'more' if misfit > 0 else 'less'} value than it costs",
+                source.grids[source.choice.name].at,
+                "Check that both have the same utility and discount factor. A coarse grid can cause it too.",
+            )
 
 
 def _require_concave(stationary: Stationary) -> None:

@@ -112,6 +112,7 @@ def _euler_errors(stationary: Stationary) -> tuple[float, float]:
         errors.append(np.abs(2 * evaluate(residual) / size)[free])
         weights.append(cells.average(stationary.mass)[free])
     error, weight = np.concatenate(errors), np.concatenate(weights)
+    weight = np.where(np.isfinite(error), weight, 0.0)
     if not weight.sum() > 0:
         return np.nan, np.nan
     return float(weighted(error, weight) / weight.sum()), float(np.max(error[weight > _INHABITED], initial=0.0))

@@ -13,7 +13,7 @@ import numpy as np
 from mdlc.arrays import Array
 from mdlc.model.structure import HouseholdBlock
 from mdlc.script.values import ModelValues
-from mdlc.solvers.chains import Chain, Process, joined, require_few_states
+from mdlc.solvers.chains import Chain, Process, build_processes, joined, require_few_states
 from mdlc.solvers.grids import Arguments, build_grid
 from mdlc.symbolic import expressions as ex
 from mdlc.syntax.tree import Expr
@@ -54,7 +54,8 @@ class Draws:
     @property
     def axes(self) -> list[Array]:
         """The values of each process, and then of the options."""
-        return [part.values[0] for part in self.parts] + list(map(np.unique, self.choice.values if self.choice else ()))
+        own = [axis for process, part in zip(self.processes, self.parts) for axis in process.axes(part)]
+        return own + list(map(np.unique, self.choice.values if self.choice else ()))
 
     def _joined(self, parts: list[Chain]) -> Chain:
         return joined([*parts, self.choice] if self.choice else parts)
@@ -82,7 +83,7 @@ class Draws:
 
 def build_draws(block: HouseholdBlock, model_values: ModelValues, evaluate: Callable[[Expr], float]) -> Draws:
     require_few_states([block.grids[name] for name, _ in block.discrete(0)], model_values)
-    processes = tuple(Process(block.grids[name], model_values) for name in block.processes)
+    processes = build_processes([block.grids[name] for name in block.processes], model_values)
     today = tuple(entry for process in processes for entry in process.entries)
     entries = today, tuple(ex.shifted(entry, 1) for entry in today)
     draws = Draws(processes, entries, np.array([evaluate(entry) for entry in today], float))

@@ -24,6 +24,7 @@ _BETTER = 1e-12  # a rival must raise the value by more than its rounding error
 _JUMP = 1.5  # cells by which two neighbours' choices differ, if they lie on different branches
 _MOST_PASSES = 50  # each moves a jump by one grid point
 _FAR_STARTS = (2, 5, 12, 30, 10**9)  # cells from the choice, either way
+_PROBE = 0.5  # of a cell
 _INERTIAS = (1e-3, 1e-2, 1e-1)
 
 
@@ -154,6 +155,30 @@ class Envelope(Backward):
                 has_improved |= self._improve(policies, points, starts)
         self.refresh(policies)
         return has_improved
+
+    def misfit(self, policies: Array, mass: Array) -> float:
+        """The mean slope of the value in the first asset, where that is chosen freely, over the slope of its flow.
+
+        It is near zero if the first-order conditions are those of the value.
+        """
+        row, (lower, upper) = self.asset_rows[0], self.limits(policies)[:, 0]
+        step = _PROBE * np.interp(policies[row], self.space.grids[0], np.gradient(self.space.grids[0]))
+        is_free = (policies[row] - step > lower) & (policies[row] + step < upper) & (mass > 0)
+        if not (is_free.any() and self.block.plan.valuation and len(self.asset_rows) == 1):
+            return 0.0
+        values, flows = [], []
+        expected = self._tables_at(policies[self.asset_rows], self.space.bases)
+        for move in (step, -step):
+            trial, bounds = policies.copy(), self.bounds.copy()
+            trial[row] = bounds[:, 0] = policies[row] + move
+            self._valued(trial, bounds, slice(None))
+            values.append(trial[self.value_row].copy())
+            self.block.module.valuation(trial, self.space.points, expected, self.constants, 0, self.space.size)
+            flows.append(trial[self.value_row])
+        with np.errstate(all="ignore"):
+            ratios = (values[0] - values[1]) / np.abs(flows[0] - flows[1])
+        is_free &= np.isfinite(ratios)
+        return float(np.average(ratios[is_free], weights=mass[is_free])) if is_free.any() else 0.0
 
     def _mend(self, policies: Array) -> None:
         """An option with no feasible plan gets no chance. A state with none is one that households keep away from."""

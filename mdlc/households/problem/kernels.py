@@ -9,6 +9,7 @@ import math
 
 from mdlc.arrays import Array
 from mdlc.codegen.primitives import power
+from mdlc.numerics.point_kernels import cell_of
 
 
 def mix(transition: Array, values: Array, out: Array, first: int, last: int) -> None:
@@ -78,10 +79,7 @@ def interpolate(tables: Array, curvatures: Array, grid: Array, bases: Array, cho
     """Each table of one asset at the choices. The tables hold the expectations to the power 1/curvature."""
     cell = 0
     for i in range(len(choices)):
-        while cell > 0 and grid[cell] > choices[i]:
-            cell -= 1
-        while cell < len(grid) - 2 and grid[cell + 1] <= choices[i]:
-            cell += 1
+        cell = cell_of(grid, choices[i], cell)
         share = (choices[i] - grid[cell]) / (grid[cell + 1] - grid[cell])
         for k in range(len(tables)):
             low, high = tables[k, bases[i] + cell], tables[k, bases[i] + cell + 1]

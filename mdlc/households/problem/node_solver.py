@@ -12,6 +12,7 @@ import numpy as np
 
 from mdlc.arrays import TINY, Array
 from mdlc.codegen.primitives import power
+from mdlc.numerics.point_kernels import cell_of, solve_linear
 
 GUESSED: tuple[int, ...] = ()
 IS_DIRECT: tuple[bool, ...] = ()
@@ -149,27 +150,18 @@ def _admit(z: Array, f: Array, box: Array, node: Any) -> bool:
     return evaluate(z, f, node) and _is_within_limits(z, f)
 
 
-def _cell(grid: Array, value: float, near: int) -> int:
-    """The interval that holds the value, searched for from a nearby one."""
-    while near > 0 and grid[near] > value:
-        near -= 1
-    while near < len(grid) - 2 and grid[near + 1] <= value:
-        near += 1
-    return near
-
-
 def _look_up(
     z: Array, i: int, tables: Array, curvatures: Array, first: Array, second: Array, cells: Array, w: Array
 ) -> None:
     """Each expectation and its slopes. The tables hold the expectations to the power 1/curvature."""
-    cells[0, i] = a = _cell(first, z[0], cells[0, i])
+    cells[0, i] = a = cell_of(first, z[0], cells[0, i])
     width = len(second) if ASSETS > 1 else 1
     base = cells[2, i] + a * width
     run = 1.0 / (first[a + 1] - first[a])
     share = (z[0] - first[a]) * run
     other_run = other_share = 0.0
     if ASSETS > 1:
-        cells[1, i] = b = _cell(second, z[1], cells[1, i])
+        cells[1, i] = b = cell_of(second, z[1], cells[1, i])
         base += b
         other_run = 1.0 / (second[b + 1] - second[b])
         other_share = (z[1] - second[b]) * other_run
@@ -241,7 +233,7 @@ def _newton_step(z: Array, f: Array, box: Array, node: Any, work: Any) -> bool:
         step[j] = 0.0 if held else -f[j, 0]
         for k in range(count):
             matrix[j, k] = 1.0 * (j == k) if held else f[j, k + 2]
-    _solve_linear(matrix, step)
+    solve_linear(matrix, step, count)
     before = _merit(z, f, box, sizes)
     length = 1.0
     for _ in range(_BACKTRACKS):
@@ -254,25 +246,6 @@ def _newton_step(z: Array, f: Array, box: Array, node: Any, work: Any) -> bool:
         z[j] = origin[j]
     evaluate(z, f, node)
     return False
-
-
-def _solve_linear(matrix: Array, target: Array) -> None:
-    """Gaussian elimination with pivoting, in place."""
-    count = len(GUESSED)
-    for j in range(count):
-        for row in range(j + 1, count):
-            if abs(matrix[row, j]) > abs(matrix[j, j]):
-                target[j], target[row] = target[row], target[j]
-                for k in range(count):
-                    matrix[j, k], matrix[row, k] = matrix[row, k], matrix[j, k]
-            ratio = matrix[row, j] / matrix[j, j] if matrix[row, j] != 0.0 else 0.0
-            target[row] -= ratio * target[j]
-            for k in range(count):
-                matrix[row, k] -= ratio * matrix[j, k]
-    for j in range(count - 1, -1, -1):
-        for k in range(j + 1, count):
-            target[j] -= matrix[j, k] * target[k]
-        target[j] /= matrix[j, j]
 
 
 def bracket(j: int, z: Array, f: Array, box: Array, node: Any) -> None:

@@ -233,7 +233,9 @@ def _solved(backward: Backward, tolerance: float, near: Stationary | None, chang
         if backward.failure >= 0:
             raise backward.infeasible(start)
         hint = "Households who are too patient for the interest rate have no stationary policy. Lower one of them."
-        if backward.failed.any():
+        if block.source.choice:
+            hint = f"Policies that jump may cycle: raise taste_shock. {hint}"
+        elif backward.failed.any():
             where = backward.where(int(np.argmax(backward.failed)))
             hint = f"They have no feasible plan at {backward.failed.mean():.0%} of the grid's points, such as {where}."
         raise SolutionError(f"the policies of the {block.name} do not converge", block.source.at, hint)

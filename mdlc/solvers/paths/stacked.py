@@ -53,7 +53,7 @@ class StackedSystem:
             if equation.bounds and bounded
         ]
 
-        self._closing: list[Term] = []
+        self.closing: list[Term] = []  # linear in the distance from the terminal values
         self._weights = dict.fromkeys(self.bounds, 1.0)
         if self.bounds:
             self._weights = self._comparable_weights()
@@ -73,7 +73,7 @@ class StackedSystem:
         return swapped
 
     def closed(self) -> "StackedSystem | None":
-        """The system whose Jacobian has terms in the last rows that leads alone leave empty. None if there are none."""
+        """The system with terms in the last rows that leads alone leave empty. None if there are none."""
         layout, terminal = self.compiled.layout, self.boundary.terminal
         slopes = finite_part(self.compiled.jacobian(terminal[layout.level], self.parameters))[self._entries]
         rows, slots = layout.jacobian_rows[self._entries], layout.jacobian_slots[self._entries]
@@ -84,12 +84,12 @@ class StackedSystem:
         weights, units = equilibrate(np.abs(by_shift).max(axis=0))
         terms = closing_terms(dict(enumerate(by_shift * weights[:, None] * units, first)), self.count)
         closed = copy(self)
-        closed._closing = [
+        closed.closing = [
             term._replace(value=term.value / (weights[term.row] * units[term.column]))
             for term in terms
             if term.before_end - min(term.shift, 0) < self.boundary.periods
         ]
-        return closed if closed._closing else None
+        return closed if closed.closing else None
 
     def _comparable_weights(self) -> dict[Bound, float]:
         """A factor for each bounded equation that puts its residual in the units of its variable, if they are far."""
@@ -115,9 +115,16 @@ class StackedSystem:
         parts = [levels[bound.variable], *(values[row] for row, _ in self._limits(bound))]
         return float(np.abs(finite_part(np.concatenate(parts))).max())
 
+    def _values(self, levels: Array) -> Array:
+        values, boundary = self.compiled.residuals(self.slots(levels), self.parameters), self.boundary
+        for row, before_end, column, shift, slope in self.closing:
+            date = boundary.window.stop - 1 - before_end + shift
+            values[row, -1 - before_end] += slope * (levels[column, date] - boundary.terminal[column])
+        return values
+
     def residuals(self, levels: Array) -> Array:
         """One row for each equation, one column for each period."""
-        values = self.compiled.residuals(self.slots(levels), self.parameters)
+        values = self._values(levels)
         for bound in self.bounds:
             values[bound.row] = self._complementarity(values, bound, levels)[0]
         return values[: self.count]
@@ -127,7 +134,7 @@ class StackedSystem:
 
         A movement that dies out ends in rounding error, so terms count as no smaller than a share of their largest.
         """
-        values = self.compiled.residuals(self.slots(levels), self.parameters)
+        values = self._values(levels)
         sizes = self.measures(levels)[0]
         errors = relative_errors(values[: self.count], sizes + _SHARE_OF_LARGEST * sizes.max(axis=1, keepdims=True))
         for bound in self.bounds:
@@ -175,7 +182,7 @@ class StackedSystem:
             for source, factor in chain.items():
                 own = rows == source
                 pieces.append(self._placed(bound.row, self._columns[own], slopes[own] * factor, self._inside[own]))
-        for row, before_end, column, shift, slope in self._closing:
+        for row, before_end, column, shift, slope in self.closing:
             date = periods[[-1 - before_end]]
             pieces.append((date * self.count + row, (date + shift) * self.count + column, np.array([slope])))
         at_row, at_column, value = map(np.concatenate, zip(*pieces))

@@ -1,0 +1,1 @@
+"""A `model` block on grids, solved globally by time iteration."""
