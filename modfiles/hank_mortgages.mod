@@ -43,7 +43,7 @@ beta = 0.975;  mortgage = 4;  spread_l = 0.005;  spread_fx = 0.004;  fee = 0.1; 
 discretization(heterogeneity=households);
   e = rouwenhorst(rho=0.95, sd=1, n=3);
   fx = choices(0, 1, maximize=V, taste_shock=taste);
-  a = log_grid(min=0, max=600, n=150);
+  a = log_grid(min=0, max=600, n=240);
 end;
 
 model(heterogeneity=households);

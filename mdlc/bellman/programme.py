@@ -187,7 +187,7 @@ class Programme:
     def future(self, values: Array) -> Array:
         """The discounted expected value, by shock and choice. A chance, however small, of a dead end makes it one."""
         table = values.reshape(self.shape[0], -1)
-        dead = np.isneginf(table)
+        dead = table == -np.inf
         expected = self.discount * (self.chances @ np.where(dead, 0.0, table))
         if dead.any():
             expected[(1.0 * (self.chances > 0)) @ dead > 0] = -np.inf

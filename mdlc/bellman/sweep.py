@@ -1,4 +1,4 @@
-"""One step of value iteration, by trying every possible choice.
+"""One step of value iteration, by trying every choice that could be the best.
 
 These functions join a Bellman equation's generated module, which defines the three below. They run under numba.
 `ranges[i, j]` are the first and past the last point of the longest grid that can be possible in state i, beside the
@@ -9,6 +9,7 @@ import math
 from typing import Any
 
 from mdlc.arrays import Array
+from mdlc.bellman.programme import TIE
 
 _reward: Any = None
 _is_possible: Any = None
@@ -28,48 +29,56 @@ def narrow(s: Array, others: Array, grid: Array, u: Array, ranges: Array, start:
             ranges[i, j, 0], ranges[i, j, 1] = first, last
 
 
-def _totals(i: int, problem: Any, w: Array, onward: Array, totals: Array) -> tuple[int, float]:
-    """Fill in the reward and the future of each possible choice. Gives the best, and the worth of the second."""
+def maximise(
+    states: Array, problem: Any, future: Array, tables: Array, gains: Array, ceilings: Array, unit: float,
+    policy: Array, ties: Array, values: Array, terms: Array,
+) -> None:  # fmt: skip
+    """The best choice in each state, its value, and its terms. `unit` is the usual size of a value.
+
+    The longest grid is cut into runs. No choice in run r is worth more than `ceilings[i, j, r]` at the last step, and
+    none has since gained more than `gains[shock, j, r]`. A run that cannot match the last policy is not searched.
+    """
     s, others, grid, u, ranges = problem
-    chosen, best, second = -1, -math.inf, -math.inf
+    width, runs = len(values) // len(future), ceilings.shape[2]
+    length = -(-len(grid) // runs)
+    for i in states:
+        w, onward, gain, kept = tables[i // width], future[i // width], gains[i // width], policy[i]
+        floor = best = second = -math.inf
+        if kept >= 0:
+            floor = _reward(s, i, others, kept // len(grid), grid[kept % len(grid)], u, w, kept) + onward[kept]
+            floor -= 2 * TIE * (unit + abs(floor))
+        chosen = -1
+        for j in range(others.shape[1]):
+            base, first, last = j * len(grid), ranges[i, j, 0], ranges[i, j, 1]
+            for run in range(first // length, -(-last // length)):
+                ceilings[i, j, run] += gain[j, run]
+                if ceilings[i, j, run] < floor:
+                    continue
+                highest = -math.inf
+                for k in range(max(first, run * length), min(last, (run + 1) * length)):
+                    total = _reward(s, i, others, j, grid[k], u, w, base + k) + onward[base + k]
+                    highest = max(highest, total)
+                    if total > best:
+                        chosen, best, second = base + k, total, best
+                    elif total > second:
+                        second = total
+                ceilings[i, j, run] = highest
+        policy[i], values[i] = chosen, best
+        ties[i] = chosen >= 0 and best - second <= TIE * (unit + abs(best))
+        if chosen >= 0:
+            _add_terms(s, i, others, chosen // len(grid), grid[chosen % len(grid)], u, w, chosen, 1.0, terms)
+
+
+def _totals(i: int, problem: Any, w: Array, onward: Array, totals: Array) -> float:
+    """Fill in the reward and the future of each possible choice. Gives the largest."""
+    s, others, grid, u, ranges = problem
+    best = -math.inf
     for j in range(others.shape[1]):
         base = j * len(grid)
         for k in range(ranges[i, j, 0], ranges[i, j, 1]):
-            total = _reward(s, i, others, j, grid[k], u, w, base + k) + onward[base + k]
-            totals[base + k] = total
-            if total > second:
-                if total > best:
-                    chosen, best, second = base + k, total, best
-                else:
-                    second = total
-    return chosen, second
-
-
-def maximise(
-    states: Array, problem: Any, future: Array, tables: Array, drifts: Array, policy: Array, margins: Array,
-    values: Array, terms: Array, totals: Array,
-) -> None:  # fmt: skip
-    """The best choice in each state, its value, and its terms.
-
-    `margins` bound from below how much worse the second choice is. Since the last step, no choice has gained more on
-    another than its shock's `drifts`. While a margin is left, the choice stands without a search.
-    """
-    s, others, grid, u, _ = problem
-    width = len(values) // len(future)
-    for i in states:
-        w, onward = tables[i // width], future[i // width]
-        margins[i] -= drifts[i // width]
-        is_searched = not margins[i] > 0.0
-        second = 0.0
-        if is_searched:
-            policy[i], second = _totals(i, problem, w, onward, totals)
-        k, values[i] = policy[i], -math.inf
-        if k >= 0:
-            j, choice = k // len(grid), grid[k % len(grid)]
-            values[i] = _reward(s, i, others, j, choice, u, w, k) + onward[k]
-            _add_terms(s, i, others, j, choice, u, w, k, 1.0, terms)
-        if is_searched:
-            margins[i] = values[i] - second if k >= 0 else math.inf
+            totals[base + k] = _reward(s, i, others, j, grid[k], u, w, base + k) + onward[base + k]
+            best = max(best, totals[base + k])
+    return best
 
 
 def share_out(
@@ -84,10 +93,9 @@ def share_out(
     width = len(values) // len(future)
     for i in states:
         w = tables[i // width]
-        chosen, _ = _totals(i, problem, w, future[i // width], totals)
-        values[i] = best = totals[chosen] if chosen >= 0 else -math.inf
+        values[i] = best = _totals(i, problem, w, future[i // width], totals)
         count, total = 0, 0.0
-        for j in range(others.shape[1] if chosen >= 0 else 0):
+        for j in range(others.shape[1] if best > -math.inf else 0):
             for k in range(j * len(grid) + ranges[i, j, 0], j * len(grid) + ranges[i, j, 1]):
                 if totals[k] > best - _NEGLIGIBLE * scale:
                     weight = math.exp((totals[k] - best) / scale)

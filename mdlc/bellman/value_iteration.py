@@ -18,7 +18,7 @@ from mdlc import limits
 from mdlc.arrays import TINY, Array
 from mdlc.bellman import sweep
 from mdlc.bellman.generate import bellman_module
-from mdlc.bellman.programme import TIE, Cases, Optimum, Programme, infinite_reward, single_cases, typical
+from mdlc.bellman.programme import Cases, Optimum, Programme, infinite_reward, single_cases, typical
 from mdlc.codegen import modules
 from mdlc.errors import SolutionError
 from mdlc.numerics.threads import cores, in_parallel
@@ -27,6 +27,7 @@ _TOLERANCE = 1e-11  # of the spread of V's change, relative to V
 _TABLE_TOLERANCE = 1e-9  # of a table's change, relative to its largest value
 _MOST_STEPS, _PATIENCE = 50_000, 400  # in all, and without halving the change
 _PIECE = 128  # neighbouring states that go to one worker
+_MOST_RUNS, _SHORTEST_RUN = 24, 4  # of the longest grid, for `sweep.maximise`
 _BYTES_PER_CASE = 120.0
 log = logging.getLogger("mdlc")
 
@@ -44,7 +45,9 @@ class _Iteration:
         source = bellman_module(programme.model_values.structure, programme.inner)
         self.module = modules.instantiate(source, modules.uses_numba(backend, hot=True), sweep)
         others, grid = programme.others, programme.grids[programme.inner]
-        limits.require_memory(8.0 * size * others.shape[1], "this problem", programme.problem.at, "Use fewer points.")
+        runs = others.shape[1], min(_MOST_RUNS, -(-len(grid) // _SHORTEST_RUN))
+        needed = 8.0 * size * runs[0] * (1 + runs[1])
+        limits.require_memory(needed, "this problem", programme.problem.at, "Use fewer points.")
         ranges = np.empty((size, others.shape[1], 2), np.int32)
         last, usual = (programme.constants(source.description.constants, has_started) for has_started in (False, True))
         self.last_period, self.problem = ((programme.points, others, grid, own, ranges) for own in (last, usual))
@@ -52,33 +55,33 @@ class _Iteration:
         self.work = float(np.sum(ranges[..., 1] - ranges[..., 0]))
         self.values, self.terms = np.zeros(size), np.zeros((len(programme.expected.terms), size))
         self.tables = np.zeros((len(self.terms), len(programme.chances) * programme.width))
-        self.policy, self.margins, self.counts = np.full(size, -1), np.zeros(size), np.zeros(size, int)
+        self.policy, self.ties, self.counts = np.full(size, -1), np.zeros(size, bool), np.zeros(size, int)
+        self.ceilings, self.unit = np.zeros((size, *runs)), 1.0
         self.future = programme.future(self.values)
         self._shares = [np.flatnonzero(np.arange(size) // _PIECE % cores() == core) for core in range(cores())]
 
     def run(self) -> Optimum:
         programme = self.programme
-        drifts = np.full(programme.shape[0], np.inf)
+        gains = np.full(self.future.shape, np.inf)
         least, last_gain = np.inf, 0
         for step in range(1, _MOST_STEPS):
             before, future, tables = self.values.copy(), self.future, self.tables
-            self._step(self.last_period if step == 1 else self.problem, drifts)
-            if np.isposinf(self.values).any():
+            self._step(self.last_period if step == 1 else self.problem, gains)
+            if self.values.max() == np.inf:
                 raise infinite_reward(programme.problem)
+            if step.bit_count() == 1:  # now and then is enough
+                self.unit = typical(self.values)
             is_alive = np.isfinite(self.values)
             changes = (self.values - before)[is_alive]
             if not is_alive.any():
                 return self._optimum(0.0)
             self.future = programme.future(self.values)
-            self.tables = (
-                (programme.chances @ self.terms.reshape(len(tables), programme.shape[0], -1)).reshape(tables.shape)
-                if len(tables)
-                else tables
-            )
+            if len(tables):
+                by_shock = self.terms.reshape(len(tables), programme.shape[0], -1)
+                self.tables = (programme.chances @ by_shock).reshape(tables.shape)
             spread = np.ptp(changes) / np.abs(self.values[is_alive]).mean().clip(TINY)
-            moves = np.abs(self.tables - tables).max(axis=1, initial=0.0) / (
-                np.abs(self.tables).max(axis=1, initial=0.0) + TINY
-            )
+            sizes = np.abs(self.tables).max(axis=1, initial=0.0) + TINY
+            moves = np.abs(self.tables - tables).max(axis=1, initial=0.0) / sizes
             error = max(spread / _TOLERANCE, moves.max(initial=0.0) / _TABLE_TOLERANCE)
             log.info("Bellman: step %d, relative change %.1e", step, spread)
             if step > 1 and error <= 1 and (np.isfinite(before) == is_alive).all():
@@ -88,23 +91,27 @@ class _Iteration:
                 least, last_gain = error, step
             if step - last_gain > _PATIENCE + 1 / (1 - programme.discount) or np.isnan(error):
                 break
-            has_moved = (
-                (self.tables != tables).reshape(len(tables), len(drifts), -1).any(axis=(0, 2)) if len(tables) else False
-            )
-            drifts = np.where(has_moved | (step == 1), np.inf, _drifts(self.future, future))
+            gains = self.future - future
+            if step == 1 or moves.any():
+                gains[programme.by_choice((self.tables != tables).any(axis=0) | (step == 1))] = np.inf
         raise self._failure(step, float(max(spread, moves.max(initial=0.0))))
 
-    def _step(self, problem: tuple[Array, ...], drifts: Array) -> None:
+    def _step(self, problem: tuple[Array, ...], gains: Array) -> None:
+        """`gains`, by shock and choice, are in its worth since the last step: infinite if that is not known."""
         self.terms[:] = 0.0
         if self.programme.taste_shock:
             self._share_out(problem, self.counts, np.zeros(0, int), np.zeros(0))
             return
-        tables, results = self._tables_by_choice(), (self.policy, self.margins, self.values, self.terms)
-        work = self.work if np.isinf(drifts).any() else 0.0
-        self._spread(
-            lambda states, totals: self.module.maximise(states, problem, self.future, tables, drifts, *results, totals),
-            work,
-        )
+        inputs = problem, self.future, self._tables_by_choice(), self._by_run(gains), self.ceilings, self.unit
+        results = self.policy, self.ties, self.values, self.terms
+        self._spread(lambda states, _: self.module.maximise(states, *inputs, *results), self.work)
+
+    def _by_run(self, gains: Array) -> Array:
+        """The largest in each run. A gain is NaN where a choice leads to a dead end at both steps."""
+        others, runs = self.ceilings.shape[1:]
+        count = gains.shape[1] // others
+        starts = np.minimum(np.arange(runs) * -(-count // runs), count - 1)
+        return np.fmax.reduceat(gains.reshape(len(gains), others, count), starts, axis=2)
 
     def _share_out(self, problem: tuple[Array, ...], *lists: Array) -> None:
         inputs = problem, self.future, self._tables_by_choice(), self.programme.taste_shock, self.values, self.terms
@@ -127,8 +134,7 @@ class _Iteration:
     def _optimum(self, residual: float) -> Optimum:
         programme, values = self.programme, self.values.copy()
         if not programme.taste_shock or not np.isfinite(values).any():
-            ties = np.isfinite(values) & (self.margins <= TIE * (typical(values) + np.abs(values)))
-            return Optimum(programme, values, single_cases(self.policy), self.tables, ties, residual)
+            return Optimum(programme, values, single_cases(self.policy), self.tables, self.ties, residual)
         self._share_out(self.problem, self.counts, np.zeros(0, int), np.zeros(0))
         count = int(self.counts.sum())
         needed = count * (_BYTES_PER_CASE + 32.0 * len(programme.model_values.structure.variables))
@@ -157,9 +163,3 @@ class _Iteration:
                 "A definition that has a lead must be defined for every choice that is made.",
             )
         return SolutionError(message, self.programme.problem.at, hint)
-
-
-def _drifts(future: Array, last: Array) -> Array:
-    """By shock: the most that one choice's future has gained on another's."""
-    gains = future - last  # NaN where a choice leads to a dead end at both steps
-    return np.nan_to_num(np.fmax.reduce(gains, axis=1) - np.fmin.reduce(gains, axis=1), nan=np.inf, posinf=np.inf)

@@ -7,6 +7,7 @@ from typing import Generic
 from mdlc import limits
 from mdlc.ergodic.calibration import Solved, calibrated
 from mdlc.model.structure import Structure
+from mdlc.numerics.threads import one_blas_thread
 from mdlc.script.quiet import follow_script
 from mdlc.script.values import ModelValues
 
@@ -23,7 +24,7 @@ class GridMethod(ABC, Generic[Solved]):
         return follow_script(self.structure, pinned, like)
 
     def solve(self, values: ModelValues, order: int = 1, near: Solved | None = None) -> Solved:
-        with limits.deep_recursion():
+        with limits.deep_recursion(), one_blas_thread():  # idle BLAS threads would spin beside the kernels'
             return calibrated(values, self._solve)
 
     @abstractmethod

@@ -15,7 +15,7 @@ from mdlc.report.table import Cell, Table
 from mdlc.results.paths import panel_title
 from mdlc.results.result import Names, Records, Result, select
 
-_MOST_DATES = 9  # in the table
+_LABELS, _COLUMN = 46, 12  # characters in the table: for the names and the mean, and for a date
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +51,8 @@ class EventWindow(Result):
         return f"Around {self.when}, which holds {100 * self.frequency:.3g}% of the time"
 
     def tables(self, width: int = 100) -> list[Table]:
-        shown = np.sort(np.argsort(np.abs(self.periods), kind="stable")[: min(_MOST_DATES, max(3, width // 13))])
+        reach = max(1, (width - _LABELS) // _COLUMN // 2)
+        shown = np.sort(np.argsort(np.abs(self.periods), kind="stable")[: 2 * reach + 1])
         rows: dict[str, list[Cell]] = {name: [self.mean[name], *self[name][shown].tolist()] for name in self.variables}
         header = ["mean", *(f"t={date}" for date in self.periods[shown])]
         return [described(self.structure, self._title, header, rows, "Means, in levels. --csv gives every period.")]

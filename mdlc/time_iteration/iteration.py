@@ -31,7 +31,7 @@ from mdlc.time_iteration.space import Space
 
 TOLERANCE = 1e-9  # of a step's change in a policy, relative to its size
 _EXACT, _LOOSEST = 1e-11, 1e-4  # of the equations at a point, relative to their terms
-_PER_CHANGE = 0.02  # a step solves them to this share of the last step's change
+_PER_CHANGE = 5e-4  # a step solves them to this share of the last change. A looser one costs more steps than it saves
 _MOST_STEPS, _PATIENCE = 5000, 150  # in all, and without a new least change
 _MEMORY = 6  # of Anderson's method
 _RECURSION_PERIODS, _RECURSION_ACCEPTABLE = 8, 1e-7

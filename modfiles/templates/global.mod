@@ -26,7 +26,7 @@ beta = 0.95;  sigma = 2;  r = 0.04;  kappa = 0.4;
 
 // Each variable that appears lagged has a grid, and each shock a process.
 discretization;
-  b = linear_grid(min=-0.5, max=0.3, n=200);
+  b = linear_grid(min=-0.5, max=0.8, n=260);
   z = tauchen(rho=0.7, sd=0.05, n=9);
 end;
 

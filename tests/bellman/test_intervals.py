@@ -27,7 +27,7 @@ def assert_enclosed(reward):
     module, nothing, grid = modules.instantiate(source, False), np.zeros((0, 1)), np.linspace(-3, 3, 25)
     with np.errstate(all="ignore"):
         constants = np.array([ex.evaluator(None)(expr) for expr in source.description.constants], float)
-        values = np.array([module._reward(nothing, 0, nothing, 0, x, constants) for x in grid])
+        values = np.array([module._reward(nothing, 0, nothing, 0, x, constants, nothing, 0) for x in grid])
         for first in range(len(grid)):
             for last in range(first, len(grid), 3):
                 ceiling = module._ceiling(nothing, 0, nothing, 0, grid[first], grid[last], constants)

@@ -9,7 +9,8 @@ from households.economies import warnings_of
 from numpy.testing import assert_allclose
 
 import mdlc
-from mdlc.bellman.ergodic import _iterated
+from mdlc.ergodic.distribution import _iterated
+from mdlc.ergodic.passage import Passage
 
 GROWTH = """parameters alpha beta n top; alpha = 0.3; beta = 0.9; n = 1500; top = 0.4;
 discretization; k = linear_grid(min=0.03, max=top, n=n); z = rouwenhorst(rho=0.8, sd=0.1, n=3); end;
@@ -190,5 +191,6 @@ def test_dividing_by_negative_consumption_is_reported(reward):
 @pytest.mark.parametrize(("leak", "settles"), [(0.05, True), (1e-15, False)])
 def test_iterating_the_distribution_gives_up_on_a_chain_that_barely_mixes(leak, settles):
     halves = np.array([[1 - leak, leak], [3 * leak, 1 - 3 * leak]])
-    mass = _iterated(scipy.sparse.csr_matrix(np.kron(halves, np.full((20, 20), 0.05))))
+    ends = scipy.sparse.csr_matrix(np.kron(np.eye(2), np.full((20, 20), 0.05)))
+    mass = _iterated(Passage(np.arange(40), np.ones(40), ends, halves), np.ones(40, bool))
     assert mass[:20].sum() == pytest.approx(0.75, abs=1e-10) if settles else mass is None

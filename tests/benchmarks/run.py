@@ -12,6 +12,7 @@ import against_dynare
 import against_python
 import estimation
 import nonlinear
+import on_grids
 
 import mdlc
 
@@ -23,6 +24,7 @@ GROUPS = {
     "portfolio": against_python.portfolio_rows,
     "households": against_python.household_rows,
     "bellman": against_python.bellman_rows,
+    "global": on_grids.rows,
 }
 
 
