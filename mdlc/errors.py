@@ -123,6 +123,7 @@ def caution(message: str, at: Locatable | None = None, hint: str = "", severity:
 
 
 _collector: ContextVar[list[Diagnostic] | None] = ContextVar("collector", default=None)
+_listener: ContextVar[list[Diagnostic] | None] = ContextVar("listener", default=None)
 
 
 def emit(diagnostics: Iterable[Diagnostic]) -> None:
@@ -131,7 +132,20 @@ def emit(diagnostics: Iterable[Diagnostic]) -> None:
         found += diagnostics
         return
     for diagnostic in diagnostics:
+        if (heard := _listener.get()) is not None:
+            heard.append(diagnostic)
         warnings.warn(ModelWarning(diagnostic), stacklevel=2)
+
+
+@contextmanager
+def overheard() -> Iterator[list[Diagnostic]]:
+    """Keep a copy of what reaches the user from the block."""
+    heard: list[Diagnostic] = []
+    token = _listener.set(heard)
+    try:
+        yield heard
+    finally:
+        _listener.reset(token)
 
 
 @contextmanager

@@ -1,16 +1,22 @@
 """Writing a file so that it is either whole or untouched."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from mdlc.errors import UsageError
 
 
-def replace_atomically(path: Path, content: bytes) -> None:
+def _write(path: Path, content: bytes | Iterable[bytes]) -> None:
+    with path.open("wb") as file:
+        file.writelines([content] if isinstance(content, bytes) else content)
+
+
+def replace_atomically(path: Path, content: bytes | Iterable[bytes]) -> None:
     """Write beside the target, then rename over it. Raises OSError."""
     scratch = path.with_name(f".{path.name[:100]}.{os.urandom(6).hex()}.tmp")
     try:
-        scratch.write_bytes(content)
+        _write(scratch, content)
         if path.exists():
             scratch.chmod(path.stat().st_mode)
         scratch.replace(path)
@@ -32,12 +38,12 @@ def require_writable(path: str | os.PathLike[str]) -> Path:
     return target
 
 
-def write_result(path: str | os.PathLike[str], content: bytes | str) -> None:
+def write_result(path: str | os.PathLike[str], content: bytes | str | Iterable[bytes]) -> None:
     target = require_writable(path)
     data = content.encode() if isinstance(content, str) else content
     try:
         if target.exists() and not target.is_file():  # a device or a pipe must not be renamed over
-            target.write_bytes(data)
+            _write(target, data)
         else:
             replace_atomically(target.resolve(), data)
     except OSError as error:

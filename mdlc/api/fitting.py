@@ -12,7 +12,7 @@ from mdlc import limits
 from mdlc.analysis.equilibrium import Equilibrium, LocalMethod
 from mdlc.analysis.impulses import find_shock
 from mdlc.arrays import Array
-from mdlc.errors import SolutionError, UsageError, collected, counted, emit, note, warn
+from mdlc.errors import SolutionError, UsageError, collected, counted, emit, note, overheard, warn
 from mdlc.estimation import forecasting
 from mdlc.estimation.data.sample import Data
 from mdlc.estimation.doubts import checked_start
@@ -28,6 +28,7 @@ from mdlc.matlab.neighbours import Neighbours
 from mdlc.methods.choose import local_method_for
 from mdlc.model import reading
 from mdlc.results.estimates import Estimates
+from mdlc.results.folder import ResultsFolder
 from mdlc.results.forecast import Forecast
 from mdlc.results.history import History
 from mdlc.results.result import Names, as_names, require_count, select
@@ -60,7 +61,15 @@ def estimated(
     structure.neighbours.read_ahead()
     file = structure.source, structure.stop_at, structure.neighbours.closed()
     recipe = partial(_problem_again, file, values.pinned, (backend, horizon), problem.sample)
-    return Estimates(estimate(problem, request, backend, recipe))
+    with overheard() as told:
+        found = Estimates(estimate(problem, request, backend, recipe))
+    if request.out is not None:
+        folder = ResultsFolder(request.out, structure)
+        traces = {"traces": found.traces()} if found.posterior.has_draws else {}
+        folder.add_chapter("Estimates", found.tables(), {"posteriors": found, **traces})
+        folder.write_page(values.parameter_values() | found.mean, [*structure.notes, *told])
+        emit(failure._replace(severity="warning") for failure in folder.failures)  # the draws themselves are saved
+    return found
 
 
 @dataclass(frozen=True, eq=False)

@@ -150,7 +150,7 @@ def request_of(given: dict[str, Any], file: str | None = None) -> Request:
         require_figure_path(given["plot"])
     if given.get("out") is not None:
         require_writable(given["out"])
-        if given.get("plot") and os.path.abspath(given["plot"]) == os.path.abspath(given["out"]):
+        if given.get("plot") and os.path.abspath(given["plot"]).casefold() == os.path.abspath(given["out"]).casefold():
             raise UsageError("--plot and --out name the same file", hint="Give each a name of its own.")
     return completed(Request(given["file"] if file is None else file, given["parameters"], given["defines"]))
 
@@ -165,14 +165,18 @@ def load(given: dict[str, Any], request: Request | None = None) -> "Model":
 
 
 def deliver(result: "Result", given: dict[str, Any]) -> None:
+    """The numbers are delivered even if the figure cannot be."""
     suffix = (given.get("out") or "").lower().rpartition(".")[2]
-    if given.get("plot"):
-        result.plot(given["plot"])
-        terminal.tell(f"wrote {given['plot']}")
-    if given.get("as_json") or (suffix == "json" and not given.get("as_csv")):
-        deliver_text(result.to_json(), given.get("out"))
-    else:
-        deliver_text(result.to_csv() if given.get("as_csv") or suffix == "csv" else result.to_text(), given.get("out"))
+    try:
+        if given.get("plot"):
+            result.plot(given["plot"])
+            terminal.tell(f"wrote {given['plot']}")
+    finally:
+        if given.get("as_json") or (suffix == "json" and not given.get("as_csv")):
+            text = result.to_json()
+        else:
+            text = result.to_csv() if given.get("as_csv") or suffix == "csv" else result.to_text()
+        deliver_text(text, given.get("out"))
 
 
 def deliver_text(text: str, out: str | None) -> None:

@@ -10,7 +10,7 @@ from mdlc.cli import options, terminal
 @click.command("run", short_help="Every command in the file, as Dynare would.")
 @options.model
 @click.option(
-    "--out", "folder", metavar="DIR", type=click.Path(), help="Save tables, figures, LaTeX and a .mat file here."
+    "--out", "folder", metavar="DIR", type=click.Path(), help="Save index.html, tables, figures and a .mat file here."
 )
 @click.option(
     "--seed",

@@ -130,7 +130,7 @@ class _Estimation:
     def _chains(self, mode: Mode) -> tuple[Mode, Array]:
         """The draws that count. With `load_mh_file` they join those in --out; `mh_recover` completes those."""
         session, labels = self.session, [estimate.label for estimate in self.estimates]
-        folder = Folder(session.folder / f"{session.stem}_metropolis") if session.folder else None
+        folder = Folder(session.folder.path / f"{session.stem}_metropolis") if session.folder else None
         draws, drop = self.draws, self.number("mh_drop", _DROP, whole=False)
         if drop >= 1:
             raise ModelFileError("mh_drop is the share of each chain that is dropped, and must be below 1", self.at)

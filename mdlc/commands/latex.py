@@ -27,7 +27,8 @@ def write_latex(session: Session, command: Command, values: ModelValues) -> Outc
         name, chosen = "all", ["dynamic_model", "definitions", "parameter_table"]
     else:
         name, chosen = kind, [kind]
-    session.write(f"{name}.tex", latex.document([parts[part]() for part in chosen]))
+    text = latex.document([parts[part]() for part in chosen])
+    session.folder.write(f"{name}.tex", lambda: text)
     return None, Effects()
 
 

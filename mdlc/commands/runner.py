@@ -1,11 +1,13 @@
 """Carrying out a file's commands in order, as Dynare would."""
 
+import math
 import os
+import sys
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path as FilePath
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mdlc import limits
 from mdlc.analysis.equilibrium import Equilibrium
@@ -13,7 +15,7 @@ from mdlc.commands import exchange
 from mdlc.commands.saved import results_file
 from mdlc.commands.step import Session, Step
 from mdlc.commands.table import handler_of
-from mdlc.errors import Diagnostic, ModelFileError, SolutionError, UsageError, emit, note
+from mdlc.errors import Diagnostic, MdlcError, ModelFileError, SolutionError, emit, note, overheard
 from mdlc.matlab.disk import Disk
 from mdlc.matlab.undefined import Undefined
 from mdlc.methods.choose import local_method_for
@@ -25,6 +27,9 @@ from mdlc.script.follow import AnyCommand, Script
 from mdlc.script.values import Effects, ModelValues, is_function_call, is_in_matlab
 from mdlc.syntax import tree
 from mdlc.syntax.source import Position
+
+if TYPE_CHECKING:
+    from mdlc.results.folder import ResultsFolder
 
 _SAVED_WIDTH = 160
 _MOST_PASSES = 1000  # of one command in a loop, whose results all stay in memory
@@ -62,36 +67,39 @@ class Settings(NamedTuple):
 
 def run_file(structure: Structure, pinned: Mapping[str, float], backend: str, settings: Settings) -> Run:
     """The script sets values itself, and hands each command to the `_Runner`, which finds it in `table.py`."""
-    folder = _created(settings.out)
+    folder = None
+    if settings.out is not None:
+        from mdlc.results.folder import ResultsFolder
+
+        folder = ResultsFolder(settings.out, structure)
     session = Session(local_method_for(structure, backend), backend, settings.seed, folder)
     if not any(isinstance(step, tree.Command | tree.Unsupported | tree.Matlab) for step in structure.statements):
         note("the file has no commands, such as 'steady;' or 'stoch_simul;'. Try 'mdlc solve'")
-    disk = Disk(structure.neighbours, folder, seed=settings.seed)
+    disk = Disk(structure.neighbours, folder.path if folder else None, seed=settings.seed)
     if settings.workspace:
         disk.given = exchange.variables_given(FilePath(settings.workspace), Position(structure.source, 0))
     runner = _Runner(session, settings.show)
     script = Script(structure, pinned, runner, disk)
-    try:
-        at_end = script.run()
-        emit(at_end.notes[runner.notes_shown :])
-        if session.failed_check:
-            raise session.failed_check
-    finally:  # whatever was computed is saved, even if a later command failed
-        if folder and (runner.steps or script.values.results):
-            _save(session, runner.steps, script.values, settings.graphs)
-        if folder and settings.workspace:
-            session.write("mdlc_variables.mat", exchange.variables_left(script.values))
-    return Run(tuple(runner.steps), tuple(dict.fromkeys(runner.omitted)), (*session.files, *disk.written))
-
-
-def _created(out: str | os.PathLike[str] | None) -> FilePath | None:
-    folder = None if out is None else FilePath(out)
-    try:
-        if folder:
-            folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise UsageError(f"cannot create the directory {folder}: {error.strerror}") from None
-    return folder
+    with overheard() as told:
+        try:
+            at_end = script.run()
+            emit(at_end.notes[runner.notes_shown :])
+            if session.failed_check:
+                raise session.failed_check
+        finally:  # whatever was computed is saved, even if a later command failed
+            error = sys.exception()
+            if folder and (runner.steps or script.values.results):
+                _save(folder, session, runner.steps, script.values, settings.graphs)
+                ending = error.diagnostics if isinstance(error, MdlcError) else ()
+                folder.write_page(_last_parameters(session, script.values), [*ending, *structure.notes, *told])
+            if folder and settings.workspace:
+                folder.write("mdlc_variables.mat", lambda: exchange.variables_left(script.values))
+            if folder and error:
+                emit(folder.failures)
+    if folder:
+        folder.require_whole()
+    files = (*(folder.files if folder else ()), *disk.written)
+    return Run(tuple(runner.steps), tuple(dict.fromkeys(runner.omitted)), files)
 
 
 class _Runner:
@@ -152,17 +160,25 @@ class _Runner:
         self.steps.append(replace(step, repeated_at=command.at.offset if is_in_matlab(command) else None))
 
 
-def _save(session: Session, steps: Sequence[Step], values: ModelValues, graphs: bool) -> None:
+def _save(folder: "ResultsFolder", session: Session, steps: Sequence[Step], values: ModelValues, graphs: bool) -> None:
     """A command in a loop has files for its last pass. The .mat file holds the last of each result."""
-    session.write("tables.txt", render([table for step in steps for table in step.tables], _SAVED_WIDTH))
+    solved = session.solved.steady if isinstance(session.solved, Equilibrium) else None
+    folder.write("results.mat", lambda: results_file(values, solved))
+    folder.write("tables.txt", lambda: render([table for step in steps for table in step.tables], _SAVED_WIDTH))
     last_passes = {(step.repeated_at, k if step.repeated_at is None else 0): step for k, step in enumerate(steps)}
     totals, seen = Counter(step.command for step in last_passes.values()), Counter[str]()
     for step in last_passes.values():
         seen[step.command] += 1
         prefix = f"{seen[step.command]}_" if totals[step.command] > 1 else ""
         for name, result in step.results.items():
-            session.write(f"{prefix}{name}.csv", result.to_csv())
-        for name, result in step.figures.items() if graphs else ():
-            session.write(f"{prefix}{name}.pdf", result)
-    solved = session.solved.steady if isinstance(session.solved, Equilibrium) else None
-    session.write("results.mat", results_file(values, solved))
+            folder.write(f"{prefix}{name}.csv", result.csv_pieces)
+        figures = {prefix + name: result for name, result in step.figures.items()} if graphs else {}
+        passes = sum(own.repeated_at == step.repeated_at for own in steps) if step.repeated_at is not None else 1
+        folder.add_chapter(f"{step.command}, line {step.line}" + ", last pass" * (passes > 1), step.tables, figures)
+
+
+def _last_parameters(session: Session, values: ModelValues) -> dict[str, float]:
+    """With those that only the last steady state gave a value."""
+    known = {name: value for name, value in values.parameter_values().items() if not math.isnan(value)}
+    solved = session.solved.steady.model_values.parameter_values() if isinstance(session.solved, Equilibrium) else {}
+    return solved | known

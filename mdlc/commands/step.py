@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mdlc.analysis.equilibrium import Equilibrium, LocalMethod
 from mdlc.errors import Diagnostic, SolutionError
-from mdlc.files import write_result
 from mdlc.report.table import Table
 from mdlc.results.choose import as_solution
 from mdlc.results.paths import Path
@@ -19,6 +18,7 @@ from mdlc.solvers.steady.system import SteadyState
 if TYPE_CHECKING:
     from mdlc.estimation.estimates import Estimate
     from mdlc.estimation.posterior import Posterior
+    from mdlc.results.folder import ResultsFolder
     from mdlc.results.forecast import Forecast
     from mdlc.results.history import History
 
@@ -51,7 +51,7 @@ class Estimated(NamedTuple):
 class Session:
     """What the commands of one run share. It changes as the file goes on."""
 
-    def __init__(self, method: LocalMethod, backend: str, seed: int, folder: FilePath | None) -> None:
+    def __init__(self, method: LocalMethod, backend: str, seed: int, folder: "ResultsFolder | None") -> None:
         self.method, self.structure, self.seed, self.folder = method, method.structure, seed, folder
         self.backend, self.stem = backend, FilePath(self.structure.source.path).stem
         self.order = 1  # of the last stoch_simul
@@ -59,7 +59,6 @@ class Session:
         self.estimated: Estimated | None = None
         self.history: History | None = None
         self.conditional: Forecast | None = None
-        self.files: list[FilePath] = []
         self.path: Path | None = None  # the last one, for `rplot`
         self.solved: Equilibrium | Path | None = None  # the last rule or perfect-foresight path
         self.failed_check: SolutionError | None = None  # an error, unless a later command solves the model
@@ -76,17 +75,6 @@ class Session:
             return self._last
         before = self._last.steady.model_values
         return self._last if (before.parameters, before.levels) == (values.parameters, values.levels) else None
-
-    def write(self, name: str, content: str | bytes | Result) -> None:
-        """Save a text, or a result's figure, under the model's name in the folder of results."""
-        assert self.folder is not None
-        target = self.folder / f"{self.stem}_{name}"
-        if isinstance(content, Result):
-            content.plot(target)
-        else:
-            write_result(target, content)
-        if target not in self.files:
-            self.files.append(target)
 
     def steady_state(self, values: ModelValues) -> SteadyState:
         return self.method.steady_state(values, self._near(values))

@@ -33,6 +33,7 @@ from mdlc.matlab.values import (
     structs,
 )
 
+_MOST_PACKED = 2**22  # bytes. A larger variable is mostly noise: packing it is slow, and saves little
 _HEADER_BYTES = 128
 # The types of data elements, and the classes of arrays.
 _NUMBERS = {
@@ -165,8 +166,11 @@ def written(variables: Mapping[str, Value]) -> tuple[bytes, list[str]]:
     left_out: list[str] = []
     for name, value in variables.items():
         if _is_storable(value, name, left_out):
-            packed = zlib.compress(_matrix(value, name, left_out, name), 1)
-            content += [struct.pack("<II", _COMPRESSED, len(packed)), packed]
+            element = _matrix(value, name, left_out, name)
+            if len(element) <= _MOST_PACKED:
+                element = zlib.compress(element, 1)
+                content.append(struct.pack("<II", _COMPRESSED, len(element)))
+            content.append(element)
     return b"".join(content), left_out
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from mdlc import limits
 from mdlc.model.structure import BellmanProblem, Equation, Structure
@@ -21,6 +22,16 @@ _PREAMBLE = r"""\documentclass{article}
 _LINE = 62  # visible characters on a line of an equation
 _MOST_UNBROKEN = 20  # lines of an equation: `multline` cannot break across pages, and `gather` can
 _ROUNDING = 1e-12  # a smaller value is set as zero
+
+
+class Display(NamedTuple):
+    """An equation. Its lines may break between the `terms`, which are LaTeX; the `label` is plain text."""
+
+    label: str
+    terms: Sequence[str]
+
+
+Sections = dict[str, list[Display]]  # by title
 
 
 def document(parts: Sequence[str], standalone: bool = True) -> str:
@@ -65,19 +76,26 @@ def _relation(left: Expr, sign: str, right: Expr, show: Callable[[Expr], Piece])
     return [*_terms(left, show), f"{sign} {first}", *rest]
 
 
-def _section(title: str, displays: Sequence[str]) -> str:
-    return f"\\section*{{{title}}}\n" + "\n".join(displays)
+def _set(sections: Sections) -> str:
+    return "\n\n".join(
+        f"\\section*{{{latex_math.text(title)}}}\n" + "\n".join(_display(*own) for own in displays)
+        for title, displays in sections.items()
+    )
 
 
-def _equation(equation: Equation, show: Callable[[Expr], Piece]) -> str:
+def _equation(equation: Equation, show: Callable[[Expr], Piece]) -> Display:
     terms = _relation(equation.left, "=", equation.right, show)
     if bounds := equation.bounds:
         sides = [bounds.lower, Name(bounds.name, bounds.at), bounds.upper]
         terms.append(r"\quad\perp\quad " + r" \le ".join(show(side)[0] for side in sides if side))
-    return _display(equation.name, terms)
+    return Display(equation.name, terms)
 
 
 def equations(structure: Structure, static: bool = False) -> str:
+    return _set(equation_sections(structure, static))
+
+
+def equation_sections(structure: Structure, static: bool = False) -> Sections:
     """Terms dated t + 1 or later are under the expectation of t."""
     show = latex_math.printer(structure, dated=not static)
     own = (structure.static_equations if static else structure.equations)[
@@ -85,13 +103,9 @@ def equations(structure: Structure, static: bool = False) -> str:
     ]
     sections = {f"The {block.name}": block.equations for block in structure.households}
     planner = structure.planner
-    added = (
-        0
-        if planner is None
-        else len(structure.unknowns) - len(structure.multipliers)
-        if planner.commits
-        else len(planner.instruments)
-    )
+    added = 0
+    if planner:
+        added = len(structure.unknowns) - len(structure.multipliers) if planner.commits else len(planner.instruments)
     sections["Steady-state equations" if static else "Equations"] = own[: len(own) - added]
     if planner and planner.commits:
         sections["The planner's first-order conditions"] = own[len(own) - added :]
@@ -103,33 +117,30 @@ def equations(structure: Structure, static: bool = False) -> str:
     with limits.deep_recursion():
         if structure.bellman:
             return _bellman(structure.bellman, structure, show)
-        parts = []
-        for title, group in sections.items():
-            parts.append(_section(latex_math.text(title), [_equation(equation, show) for equation in group]))
+        parts = {title: [_equation(equation, show) for equation in group] for title, group in sections.items()}
+        undated = latex_math.printer(structure, dated=False)
         if planner:
-            parts.append(_section("The planner's objective", [_display("", _terms(planner.objective, show))]))
+            parts["The planner's objective"] = [Display("", _terms(planner.objective, show))]
         if structure.targets:
-            undated = latex_math.printer(structure, dated=False)
             targets = [target.equation._replace(name=f"Determines {target.parameter}") for target in structure.targets]
-            parts.append(_section("Calibration targets", [_equation(equation, undated) for equation in targets]))
+            parts["Calibration targets"] = [_equation(equation, undated) for equation in targets]
         if structure.long_run:
-            undated = latex_math.printer(structure, dated=False)
-            parts.append(_section("In the long run", [_equation(equation, undated) for equation in structure.long_run]))
-    return "\n\n".join(parts)
+            parts["In the long run"] = [_equation(equation, undated) for equation in structure.long_run]
+    return parts
 
 
-def _bellman(problem: BellmanProblem, structure: Structure, show: Callable[[Expr], Piece]) -> str:
+def _bellman(problem: BellmanProblem, structure: Structure, show: Callable[[Expr], Piece]) -> Sections:
     choices = ", ".join(latex_math.symbol(structure, name) for name in problem.choices)
     value = [rf"V_t = \max_{{{choices}}}", *_terms(problem.reward, show)]
     discount = latex_math.within(show(problem.discount), latex_math.PRODUCT)
-    lines = [_display("", [*value, rf"+ {discount} \, \mathbb{{E}}_t V_{{t+1}}"])]
+    lines = [Display("", [*value, rf"+ {discount} \, \mathbb{{E}}_t V_{{t+1}}"])]
     for name, expr in problem.definitions:
         first, *rest = _terms(expr, show)
-        lines.append(_display("", [f"{{{latex_math.symbol(structure, name)}}}_t = {first}", *rest]))
+        lines.append(Display("", [f"{{{latex_math.symbol(structure, name)}}}_t = {first}", *rest]))
     for constraint in problem.constraints:
         sign = ">" if constraint.strict else r"\ge"
-        lines.append(_display("", _relation(constraint.slack, sign, Number(0.0, constraint.at), show)))
-    return _section("Bellman equation", lines)
+        lines.append(Display("", _relation(constraint.slack, sign, Number(0.0, constraint.at), show)))
+    return {"Bellman equation": lines}
 
 
 def closed_form(structure: Structure) -> str:
@@ -137,9 +148,9 @@ def closed_form(structure: Structure) -> str:
     show = latex_math.printer(structure, dated=False)
     with limits.deep_recursion():
         lines = [
-            _display("", _relation(Name(line.target, line.at), "=", line.value, show)) for line in structure.closed_form
+            Display("", _relation(Name(line.target, line.at), "=", line.value, show)) for line in structure.closed_form
         ]
-    return _section("Steady state", lines) if lines else ""
+    return _set({"Steady state": lines}) if lines else ""
 
 
 def _value(value: float) -> str:

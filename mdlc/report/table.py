@@ -4,9 +4,12 @@ import math
 import re
 import textwrap
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from mdlc.arrays import Array
 from mdlc.errors import printable
 
 Cell = str | float | int | None
@@ -17,6 +20,7 @@ _MOST_DECIMALS = 6
 _LARGE = 1e4  # a column that reaches this has two decimals
 _NARROWEST_LABEL = 14  # characters that an elastic column keeps, if it names the row
 _NARROWEST_REMARK = 30  # and if it does not
+_NUMBERS_AT_ONCE = 20_000
 _GAP = "  "
 _BARS = "▁▂▃▄▅▆▇█"
 _ASCII = str.maketrans(dict(zip(_BARS, "_.,-~=*#")) | {"─": "-", "…": "~", "×": "x", "±": "+/-"})
@@ -141,7 +145,8 @@ def as_html(table: Table) -> str:
     from html import escape
 
     columns = [format_column([row[j] for row in table.rows], table.decimals) for j in range(len(table.header))]
-    styles = [' style="text-align: left"' if j < table.labels else "" for j in range(len(table.header))]
+    is_text = [j < table.labels or all(isinstance(row[j], str) for row in table.rows) for j in range(len(columns))]
+    styles = [' style="text-align: left"' if own else "" for own in is_text]
 
     def row(texts: Iterable[str], tag: str) -> str:
         cells = (f"<{tag}{style}>{escape(text)}</{tag}>" for style, text in zip(styles, texts))
@@ -154,6 +159,18 @@ def as_html(table: Table) -> str:
 
 def csv_line(cells: Iterable[Cell]) -> str:
     return ",".join(map(_csv_cell, cells)) + "\n"
+
+
+def numbered_lines(values: Array) -> Iterator[bytes]:
+    """CSV lines that count from one. orjson gives the same shortest digits as `repr`, twenty times as fast."""
+    import orjson
+
+    step = max(1, _NUMBERS_AT_ONCE // values.shape[1])
+    for first in range(0, len(values), step):
+        block = np.ascontiguousarray(values[first : first + step], float)
+        lines = [orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1] for row in block]
+        text = b"".join([b"%d,%b\n" % pair for pair in enumerate(lines, first + 1)])
+        yield text if np.isfinite(block).all() else text.replace(b"null", b"")
 
 
 def _csv_cell(cell: Cell) -> str:

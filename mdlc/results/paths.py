@@ -1,6 +1,6 @@
 """Results that are paths over time."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -13,12 +13,13 @@ from mdlc.report import plain, units
 from mdlc.report.figures import Band, Line, Panel
 from mdlc.report.path_tables import Series, path_table
 from mdlc.report.solution_tables import PREMIUM, described, long_name, places
-from mdlc.report.table import Cell, Table, sparkline
+from mdlc.report.table import Cell, Table, csv_line, numbered_lines, sparkline
 from mdlc.results.result import Names, Records, Result, as_names, select
 
 AT_ORDER = {0: ", from the ergodic distribution", 1: "", 2: ", at second order", 3: ", at third order"}
 Binding = Mapping[str, Array]
 BAND = 0.9  # the share of draws inside the bands of responses
+_LONG_TABLE = 20_000  # numbers, from which a CSV file is written in bulk
 _ROUNDING = 1e-11  # relative to the largest movement
 _CHART_BARS = 16
 _NARROW_CHART_BARS = 10
@@ -294,3 +295,10 @@ class Path(Result):
 
     def _records(self) -> Records:
         return ("period", *self.variables), ([t, *row] for t, row in enumerate(self.values.tolist(), 1))
+
+    def csv_pieces(self) -> Iterator[bytes]:
+        if self.values.size < _LONG_TABLE:
+            yield from super().csv_pieces()
+        else:
+            yield csv_line(("period", *self.variables)).encode()
+            yield from numbered_lines(self.values)

@@ -4,7 +4,7 @@ import os
 import shutil
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mdlc import limits
@@ -51,8 +51,12 @@ class Result(ABC):
         return plain.as_json(self.to_dict())
 
     def to_csv(self) -> str:
+        return b"".join(self.csv_pieces()).decode()
+
+    def csv_pieces(self) -> Iterator[bytes]:
+        """`to_csv` as UTF-8, in pieces that need not be held at once."""
         header, rows = self._records()
-        return csv_line(header) + "".join(map(csv_line, rows))
+        yield (csv_line(header) + "".join(map(csv_line, rows))).encode()
 
     def to_pandas(self) -> "pandas.DataFrame":
         """The rows of `to_csv`, indexed by their labels."""
@@ -64,13 +68,19 @@ class Result(ABC):
         frame.columns = header[self._index_columns :]
         return frame
 
+    def sheet(self) -> figures.Sheet:
+        """What the figure shows, before anything is drawn."""
+        return figures.Sheet(*self._panels())
+
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the figure, and save it if a path is given: .png, .pdf or .svg."""
+        from mdlc.report import plotting
+
         if path is not None:
             figures.require_figure_path(path)
-        figure = figures.draw(*self._panels())
+        figure = plotting.draw(self.sheet())
         if path is not None:
-            figures.save(figure, path)
+            plotting.save(figure, path)
         return figure
 
     def to_text(self, width: int | None = None) -> str:

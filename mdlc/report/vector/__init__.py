@@ -1,0 +1,1 @@
+"""Figures drawn without matplotlib, whose import alone takes longer than most runs."""
