@@ -3,6 +3,7 @@
 import hashlib
 import os
 import pickle
+import stat
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,7 +11,9 @@ from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
+from mdlc.errors import note
 from mdlc.files import replace_atomically
+from mdlc.limits import on_large_stack
 from mdlc.version import __version__
 
 T = TypeVar("T")
@@ -34,8 +37,8 @@ def _release() -> str:
     for folder, folders, names in os.walk(package):
         folders[:] = sorted(set(folders) - {"__pycache__", "modfiles"})
         for name in sorted(names):
-            stat = os.stat(os.path.join(folder, name))
-            stamps.append(f"{folder.removeprefix(package)}/{name}:{stat.st_size}:{stat.st_mtime_ns}")
+            status = os.stat(os.path.join(folder, name))
+            stamps.append(f"{folder.removeprefix(package)}/{name}:{status.st_size}:{status.st_mtime_ns}")
     return hashlib.sha256(" ".join(stamps).encode(errors="backslashreplace")).hexdigest()
 
 
@@ -48,8 +51,41 @@ def _checksum(path: Path, content: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + content).digest()
 
 
+def is_private(folder: Path) -> bool:
+    """Whether no other user can write to it. Entries are code that mdlc runs. Windows has no such bits to read."""
+    try:
+        status = folder.stat()
+    except OSError:
+        return True  # mdlc will make it, or fail to
+    if not hasattr(os, "getuid"):
+        return True
+    is_shared = status.st_mode & stat.S_IWOTH or (status.st_mode & stat.S_IWGRP and not _is_own_group(status.st_gid))
+    if is_shared or status.st_uid not in (0, os.getuid()):
+        note(f"the cache {directory()} is ignored, because another user can write to it; set MDLC_CACHE_DIR")
+        return False
+    return True
+
+
+def _is_own_group(number: int) -> bool:
+    """Many systems give each user a group of their own name, and let it write to all their files."""
+    import grp
+    import pwd
+
+    try:
+        group, user = grp.getgrgid(number), pwd.getpwuid(os.getuid()).pw_name
+    except KeyError:
+        return False
+    return group.gr_name == user and set(group.gr_mem) <= {user}
+
+
+def _is_trusted(path: Path) -> bool:
+    return is_private(path.parent.parent) and is_private(path.parent)
+
+
 def read(kind: str, key: str) -> bytes | None:
     path = _path(kind, key)
+    if not _is_trusted(path):
+        return None
     try:
         stored = path.read_bytes()
     except OSError:
@@ -62,9 +98,11 @@ def write(kind: str, key: str, content: bytes) -> None:
     path = _path(kind, key)
     with suppress(OSError):
         path.parent.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        path.parent.mkdir(mode=0o700, exist_ok=True)
-        replace_atomically(path, _checksum(path, content) + content)
-        _evict_oldest(path.parent)
+        if is_private(path.parent.parent):
+            path.parent.mkdir(mode=0o700, exist_ok=True)
+        if _is_trusted(path):
+            replace_atomically(path, _checksum(path, content) + content)
+            _evict_oldest(path.parent)
 
 
 def _evict_oldest(folder: Path) -> None:
@@ -81,5 +119,5 @@ def remembered(kind: str, key: str, build: Callable[[], T]) -> T:
             return pickle.loads(stored)
     value = build()
     with suppress(RecursionError):
-        write(kind, key, pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
+        write(kind, key, on_large_stack(lambda: pickle.dumps(value, pickle.HIGHEST_PROTOCOL)))
     return value

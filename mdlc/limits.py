@@ -2,10 +2,12 @@
 
 import os
 import sys
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import TypeVar
 
 from mdlc.errors import Locatable, ModelFileError
 
@@ -41,6 +43,10 @@ ERRORS_SHOWN = 20
 
 # Tree walks take a few Python frames for each level of an expression.
 _FRAMES = 6 * EXPRESSION_DEPTH
+_LARGE_STACK = 2**26  # bytes
+_USUAL_MEMORY = 8 * 2**30  # where the system does not tell
+
+T = TypeVar("T")
 
 
 def past_limit(what: str, limit: int, at: Locatable | None, hint: str = "") -> ModelFileError:
@@ -50,12 +56,22 @@ def past_limit(what: str, limit: int, at: Locatable | None, hint: str = "") -> M
 @cache
 def available_memory() -> int:
     """Physical memory in bytes, or the container's share of it."""
-    total = 16 * 2**30
-    with suppress(AttributeError, ValueError, OSError):
+    try:
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        total = _memory_on_windows() or _USUAL_MEMORY
     with suppress(ValueError, OSError):
-        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_bytes()))
     return total
+
+
+def _memory_on_windows() -> int | None:
+    """From GlobalMemoryStatusEx, which fills eight words of 64 bits: first its own size in bytes, then the total."""
+    import ctypes
+
+    status = (ctypes.c_uint64 * 8)(64)
+    system = getattr(ctypes, "windll", None)
+    return status[1] if system and system.kernel32.GlobalMemoryStatusEx(ctypes.byref(status)) else None
 
 
 def require_memory(needed: float, what: str, at: Locatable | None, hint: str) -> None:
@@ -79,3 +95,25 @@ def deep_recursion() -> Iterator[None]:
         yield
     finally:
         sys.setrecursionlimit(before)
+
+
+def on_large_stack(work: Callable[[], T]) -> T:
+    """For work that recurses in C, as pickling does. A thread on Windows or macOS may have only half a megabyte."""
+    results: list[T] = []
+    errors: list[BaseException] = []
+
+    def run() -> None:
+        try:
+            results.append(work())
+        except BaseException as error:
+            errors.append(error)
+
+    thread, usual = threading.Thread(target=run, daemon=True), threading.stack_size(_LARGE_STACK)
+    try:
+        thread.start()
+    finally:
+        threading.stack_size(usual)
+    thread.join()
+    if errors:
+        raise errors[0]
+    return results[0]

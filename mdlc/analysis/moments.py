@@ -75,7 +75,7 @@ def sample_moments(
     mean, periods = path.mean(axis=0), len(path)
     cycle = hp_cycle(path, hp_filter) if hp_filter else path - mean
     cycle[:, np.ptp(path, axis=0) <= _FLAT * np.abs(mean)] = 0.0
-    own = [np.sum(cycle[lag:] * cycle[:-lag], axis=0) / periods for lag in range(1, lags + 1)]
+    own = [np.einsum("tv,tv->v", cycle[lag:], cycle[:-lag]) / periods for lag in range(1, lags + 1)]
     covariance = cycle.T @ cycle / periods
     autocovariance = np.reshape(own, (lags, len(mean))).T
 

@@ -173,20 +173,21 @@ def deliver(result: "Result", given: dict[str, Any]) -> None:
             terminal.tell(f"wrote {given['plot']}")
     finally:
         if given.get("as_json") or (suffix == "json" and not given.get("as_csv")):
-            text = result.to_json()
+            deliver_text(result.to_json(), given.get("out"))
+        elif given.get("as_csv") or suffix == "csv":
+            deliver_text(result.to_csv(), given.get("out"))
         else:
-            text = result.to_csv() if given.get("as_csv") or suffix == "csv" else result.to_text()
-        deliver_text(text, given.get("out"))
+            deliver_text(result.to_text(), given.get("out"), is_data=False)
 
 
-def deliver_text(text: str, out: str | None) -> None:
+def deliver_text(text: str, out: str | None, is_data: bool = True) -> None:
     from mdlc.files import write_result
 
     if out:
         write_result(out, text)
         terminal.tell(f"wrote {out}")
     else:
-        terminal.show(text)
+        terminal.show(text, is_data)
 
 
 _ASSIGNMENT = re.compile(r"(?:\[[^\]]*\]|[^\s,])+")  # a macro's array may hold commas

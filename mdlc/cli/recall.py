@@ -35,7 +35,8 @@ def _places() -> list[Path]:
 
         folder = user_state_dir("mdlc")
     name = hashlib.sha256(os.fsencode(os.getcwd())).hexdigest()[:32] + ".json"
-    return [Path(folder, "last", name), cache.directory() / "last" / name]
+    homes = [Path(folder), cache.directory()] if cache.is_private(cache.directory()) else [Path(folder)]
+    return [home / "last" / name for home in homes]
 
 
 def remember(request: Request) -> None:

@@ -8,7 +8,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, TextIO
+from typing import Any, BinaryIO, TextIO
 
 from mdlc.errors import ModelWarning, UsageError
 
@@ -47,18 +47,30 @@ def _write(stream: TextIO, text: str) -> None:
     stream.flush()
 
 
+def _write_whole(stream: BinaryIO, data: bytes) -> None:
+    """One without a buffer may take only a part at a time."""
+    rest = memoryview(data)
+    while rest:
+        rest = rest[stream.write(rest) or 0 :]
+    stream.flush()
+
+
 def _clear_progress() -> str:
     return _ERASE if sys.stderr is not None and sys.stderr.isatty() else ""
 
 
-def show(text: str) -> None:
-    """Write a result to standard output."""
+def show(text: str, is_data: bool = False) -> None:
+    """Write a result to standard output. What `is_data`, for another program, is UTF-8 unless a terminal shows it."""
     if erase := _clear_progress():
         _write(sys.stderr, erase)
     if sys.stdout is None:
         raise PipeClosed
     try:
-        _write(sys.stdout, text)
+        if is_data and hasattr(sys.stdout, "buffer") and not sys.stdout.isatty():
+            sys.stdout.flush()
+            _write_whole(sys.stdout.buffer, text.encode(errors="replace"))
+        else:
+            _write(sys.stdout, text)
     except OSError as error:
         _discard_output()
         if isinstance(error, BrokenPipeError):

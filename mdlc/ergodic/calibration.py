@@ -51,7 +51,8 @@ def calibrated(values: ModelValues, solve: Callable[[ModelValues], Solved]) -> S
     if best.errors.max() > _NOTICEABLE:
         equation = search.targets[0].equation
         message = f"this mean moves in steps, and the nearest misses its target by {best.errors.max():.1%}"
-        best.solved.remarks = (caution(message, equation.at, "Use finer grids, or a taste_shock."),)
+        hint = "Use finer grids, or a taste_shock." if values.structure.bellman else "Use finer grids."
+        best.solved.remarks = (caution(message, equation.at, hint),)
     return best.solved
 
 

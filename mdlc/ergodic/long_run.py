@@ -16,11 +16,13 @@ from mdlc.errors import Diagnostic, SolutionError, caution
 from mdlc.model.structure import BellmanProblem, GridModel, Structure, WelfareBlock
 from mdlc.script.values import ModelValues
 from mdlc.symbolic import expressions as ex
+from mdlc.symbolic.elementary import COMPARISONS
 from mdlc.symbolic.expressions import Slot
 from mdlc.syntax.tree import Apply, Expr, Number, Parameter, Variable
 
 NOTICEABLE = 1e-6  # a share of time
 _CONSTANT = 1e-13  # a variable whose range is so small beside its size moves by rounding alone
+_EQUAL = 1e-9  # relative
 _NEVER = 1e-12  # an event so rare is the error of the distribution
 
 
@@ -132,7 +134,7 @@ class LongRun(ABC):
             return Number(mean if node.op == "mean" else self.mean((values - mean) ** 2) ** 0.5, node.at)
 
         with np.errstate(all="ignore"):
-            return ex.evaluator(value_of)(ex.fold(lambda node: node, combine)(expr))
+            return ex.evaluator(value_of)(ex.fold(lambda node: node, combine)(tolerant(expr)))
 
     def along(self, mass: Array, periods: int) -> Array:
         """The mean of each variable, by period, from this distribution over the states."""
@@ -191,6 +193,19 @@ class LongRun(ABC):
                     message = f"'{name}' rests on the {side} edge of its grid, {end:g}, {100 * share:.3g}% of the time"
                     hint = "Widen the grid or, if the edge is a real limit, state it as a constraint."
                     yield caution(message, self.problem.grids[name].at, hint)
+
+
+def tolerant(expr: Expr) -> Expr:
+    """With each comparison taking two sides that differ by rounding for equal."""
+
+    def combine(node: Apply, args: list[Expr]) -> Expr:
+        if node.op not in COMPARISONS:
+            return node._replace(args=tuple(args))
+        gap, size = ex.subtract(*args), ex.apply("min", *(ex.apply("abs", side) for side in args))
+        is_distinct = ex.apply(">", ex.apply("abs", gap), ex.multiply(Number(_EQUAL, node.at), size))
+        return ex.apply(node.op, ex.multiply(gap, is_distinct), Number(0.0, node.at))
+
+    return ex.fold(lambda node: node, combine)(expr)
 
 
 def described(slots: Sequence[Slot], values: Sequence[float] | Array) -> str:

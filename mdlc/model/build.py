@@ -1,6 +1,7 @@
 """From a syntax tree to a checked model."""
 
 from collections.abc import Callable, Collection, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 from mdlc import limits
@@ -14,7 +15,7 @@ from mdlc.model.counting import require_room_for_holdings, require_square, requi
 from mdlc.model.discretization import moving_entries, read_grids, require_no_households, require_plain, with_aggregates
 from mdlc.model.edits import edited
 from mdlc.model.equations import Equations, Version, read_equations
-from mdlc.model.grid_model import read_grid_model, require_means
+from mdlc.model.grid_model import read_grid_model, require_means, taking_means
 from mdlc.model.holdings import resting
 from mdlc.model.household_block import check_households
 from mdlc.model.identity import identity
@@ -138,9 +139,10 @@ class _Builder:
             self._require_alone()
         if found := self.blocks("bellman"):
             bellman = read_bellman(found, self._own_grids(), resolver)
-        resolver.takes_means = resolver.is_on_grids
-        targets = read_targets(clauses(self.blocks("calibration"), "target"), resolver)
-        resolver.takes_means = False
+        constraints = [own.label for own in bellman.constraints] if bellman else []
+        constraints += [own.name for own in equations.dynamic if own.bounds]
+        with taking_means(resolver, constraints) if resolver.is_on_grids else nullcontext():
+            targets = read_targets(clauses(self.blocks("calibration"), "target"), resolver)
         welfare: tuple[WelfareBlock, ...] = ()
         with findings.collecting():
             planner = read_planner(self.statements, self.blocks, resolver)

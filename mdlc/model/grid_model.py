@@ -1,14 +1,16 @@
 """Checking a `model` block that stands beside a `discretization`, and so is solved globally."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 from mdlc.errors import ModelFileError, listing
 from mdlc.model.discretization import in_chain_order
 from mdlc.model.resolver import Resolver
-from mdlc.model.structure import Equation, GridModel, GridRule, Target
+from mdlc.model.structure import Equation, GridModel, GridRule, Symbol, Target
 from mdlc.model.symbols import SymbolTable
 from mdlc.symbolic import expressions as ex
 from mdlc.syntax import tree
+from mdlc.syntax.source import Position
 from mdlc.syntax.tree import Apply, Expr, Variable
 
 MOST_STATES = 2
@@ -67,6 +69,21 @@ def _check_dates(used: Sequence[Variable], today: Sequence[Variable], table: Sym
         if node.shift == 1:
             hint = "Define a variable for its expectation."
             raise ModelFileError(f"a bound, or 'prefer', cannot hold {ex.show(node)}", node.at, hint)
+
+
+@contextmanager
+def taking_means(resolver: Resolver, constraints: Iterable[str], at: Position) -> Iterator[None]:
+    """Within it, an expression may hold MEAN and STD, and a constraint's name, which is 1 where that binds."""
+    symbols = resolver.table.symbols
+    added = {name: Symbol(name, "variable", at) for name in constraints if name not in symbols}
+    symbols.update(added)
+    resolver.takes_means = True
+    try:
+        yield
+    finally:
+        resolver.takes_means = False
+        for name in added:
+            del symbols[name]
 
 
 def require_means(targets: Sequence[Target], lagged: Sequence[str]) -> None:

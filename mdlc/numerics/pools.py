@@ -16,6 +16,7 @@ from typing import Any
 from mdlc.errors import UsageError
 
 _CONNECT_SECONDS = 10
+_MOST_ON_WINDOWS = 61  # processes that it can wait for at once
 _LEAST_CLUSTER_CAPACITY = 32  # workers may join later, as a queue starts them
 _RESUMABLE = "With --out, what is finished is saved, and --resume continues."
 log = logging.getLogger("mdlc")
@@ -35,7 +36,10 @@ class _Workers(ProcessPoolExecutor):
 
 @contextmanager
 def processes(workers: int) -> Iterator[tuple[Executor, int]]:
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    """They are forked on Linux, which is quicker, unless the program has asked multiprocessing for another way."""
+    usual = "fork" if sys.platform == "linux" else "spawn"
+    context = multiprocessing.get_context(multiprocessing.get_start_method(allow_none=True) or usual)
+    workers = min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers
     before = set(multiprocessing.active_children())
     executor = _Workers(workers, context, _become_worker)
     try:

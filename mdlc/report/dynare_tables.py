@@ -98,7 +98,8 @@ def moment_table(title: str, moments: MomentArrays, names: Sequence[str], path: 
     columns = {"MEAN": moments.mean, "STD. DEV.": moments.std, "VARIANCE": moments.std**2}
     if path is not None:
         standard = (path - path.mean(axis=0)) / np.where(moments.std > 0, moments.std, np.nan)
-        columns |= {"SKEWNESS": np.mean(standard**3, axis=0), "KURTOSIS": np.mean(standard**4, axis=0) - 3}
+        squares = standard * standard
+        columns |= {"SKEWNESS": np.mean(squares * standard, axis=0), "KURTOSIS": np.mean(squares**2, axis=0) - 3}
     return matrix_table(title, names, list(columns), np.column_stack(list(columns.values()))[picked], None)
 
 

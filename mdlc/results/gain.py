@@ -77,7 +77,8 @@ class Gain(Result):
         rows: list[list[Cell]] = []
         for key, value in self._content()["welfare"].items():
             label = key.replace("_", " ")
-            rows.append([f"{label}, % of consumption", Significant(100 * value)] if "gain" in key else [label, value])
+            label, value = (f"{label}, % of consumption", 100 * value) if "gain" in key else (label, value)
+            rows.append([label, Significant(value)])
         footnote = "--against compares it with another solution."
         if self.baseline:
             footnote = (

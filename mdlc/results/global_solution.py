@@ -10,7 +10,7 @@ import numpy as np
 from mdlc import limits
 from mdlc.analysis.impulses import find_shock
 from mdlc.arrays import Array
-from mdlc.errors import UsageError, counted
+from mdlc.errors import UsageError, counted, warn
 from mdlc.report.figures import Line, Panel
 from mdlc.results.on_grids import GridSolution
 from mdlc.results.paths import Responses, panel_title
@@ -21,6 +21,7 @@ from mdlc.time_iteration.responses import response
 
 _SHOWN = 1e-4  # a state's axis leaves out this share of time at either end, and then adds a margin
 _MARGIN = 0.15
+_MOST_OF = 0.9  # a shock's size: a smaller move gets a warning
 _NOISE = 1e-9  # of a variable's size: the error of the distribution
 
 
@@ -44,6 +45,11 @@ class GlobalSolution(GridSolution[GlobalEquilibrium]):
             raise UsageError("the model has no shocks", hint="Declare one with varexo, and give it a process.")
         shocks = tuple(dict.fromkeys(find_shock(structure, name, processes) for name in as_names(shock))) or processes
         sizes, paths = zip(*(response(self.long_run, name, size, periods) for name in shocks))
+        for name, asked, path in zip(shocks, sizes, paths):
+            moved = path[0, structure.variables.index(name)]
+            if abs(moved) < _MOST_OF * abs(asked):
+                message = f"'{name}' moves by {moved:.3g} on average, not {asked:.3g}, because its chain ends"
+                warn(message, hint="These are the responses to that move. Use a smaller --size, or a wider chain.")
         arrays = self.long_run.moments(1)
         units = np.nan_to_num(np.abs(arrays.mean) + arrays.std, nan=0.0)
         floors = dict.fromkeys(shocks, dict(zip(structure.variables, (_NOISE * units).tolist())))
@@ -97,7 +103,9 @@ class GlobalSolution(GridSolution[GlobalEquilibrium]):
                     bound = np.where(binds.reshape(shape), policy.values, np.nan)
                     pieces = [(grid[shown], bound[cut][shown]) for cut in cuts.values()]
                     x, y = (np.concatenate([np.append(piece[k], np.nan) for piece in pieces]) for k in (0, 1))
-                    lines += [Line(f"'{label}' binds", x, y, is_total=True)] if np.isfinite(y).any() else []
+                    lines += (
+                        [Line(f"'{label}' binds", x, y, is_total=True, is_thin=True)] if np.isfinite(y).any() else []
+                    )
                 panels.append(Panel(panel_title(self.structure, policy.name), "", lines, None, x_label))
             whole = self._distribution_panel(axis)
             line = whole.lines[0]

@@ -17,13 +17,14 @@ from mdlc.script.values import ModelValues
 from mdlc.symbolic import expressions as ex
 from mdlc.symbolic.expressions import Slot
 from mdlc.syntax.tree import Expr, Variable
-from mdlc.time_iteration.iteration import TOLERANCE, Iteration, Progress
+from mdlc.time_iteration import passive
+from mdlc.time_iteration.iteration import TOLERANCE, WHICH_SIDE, Iteration, Progress
 from mdlc.time_iteration.point_solver import NO_SOLUTION
 from mdlc.time_iteration.space import build_space
 
 _VISITED = 1e-11  # the least share of time at a point that is searched for other solutions
 _SETTLED = 100 * TOLERANCE  # enough where the model lives, if points that it never visits do not settle
-_ROUNDS = 4  # of iterating and then searching
+_ROUNDS, _FOCUSED_RUNS = 4, 3  # of iterating and then searching; of iterating for the visited points alone
 _ON_EDGE = 1e-9  # of a grid's span
 
 
@@ -32,17 +33,30 @@ def solve_by_time_iteration(model_values: ModelValues, backend: str) -> "GlobalE
     with np.errstate(all="ignore"):
         iteration = Iteration(build_space(model_values), backend)
         for _ in range(_ROUNDS):
-            progress = iteration.run()
-            found = GlobalEquilibrium(iteration, progress.steps)
+            found, progress = _settled(iteration)
             has_changed = iteration.look_for_rivals(found.mass > _VISITED)
             if not found.problem.prefer:
                 found.require_unique()
             found.require_settled(progress)
             if not has_changed:
                 found.require_solved()
-                iteration.follow()
+                passive.make_exact(iteration)
+                passive.fill_in(iteration)
                 return found
     raise SolutionError("time iteration does not settle on one solution at each point", found.problem.at)
+
+
+def _settled(iteration: Iteration) -> tuple["GlobalEquilibrium", Progress]:
+    """Points that the model never visits may not settle. They are then kept from holding up the rest."""
+    progress = iteration.run()
+    found = GlobalEquilibrium(iteration, progress.steps)
+    for _ in range(_FOCUSED_RUNS):
+        is_visited = found.mass > _VISITED
+        if progress.changes[is_visited].max() <= _SETTLED or is_visited.all():
+            break
+        progress = iteration.run(is_visited)
+        found = GlobalEquilibrium(iteration, progress.steps)
+    return found, progress
 
 
 class GlobalEquilibrium(LongRun):
@@ -105,7 +119,7 @@ class GlobalEquilibrium(LongRun):
         if not changes.max() <= _SETTLED:
             worst = int(np.argmax(np.nan_to_num(changes, nan=np.inf)))
             hint = (
-                "Check that the model is stationary, that the grids cover where it goes, and the values in initval. "
+                "Check that the model is stationary, that the grids cover where it goes and little more, and initval. "
                 "Where policies jump, another number of grid points may end a cycle."
             )
             message = (
@@ -123,11 +137,11 @@ class GlobalEquilibrium(LongRun):
         other = described(slots, self.iteration.rivals[1:, point])
         bounded = [equation for equation in self.structure.equations if equation.bounds]
         raise SolutionError(
-            f"the equilibrium is not unique, {100 * self.time_multiple:.2g}% of the time: at {self.where(point)}, "
+            f"the equilibrium is not unique, {100 * self.time_multiple:.3g}% of the time: at {self.where(point)}, "
             f"{listing([repr(label) for label in self.binding]) or 'the model'} allows both {own} and {other}",
             bounded[0].at if bounded else self.problem.at,
             f"Say which counts: discretization(prefer={states[0]}); takes the one with the largest {states[0]}. "
-            "Any expression of today's variables will do.",
+            f"Any expression of today's variables will do. A wrong sign can cause this too. {WHICH_SIDE}",
         )
 
     def require_solved(self) -> None:
@@ -135,14 +149,16 @@ class GlobalEquilibrium(LongRun):
         if stranded.sum() > NOTICEABLE:
             raise SolutionError(
                 f"the equations have no solution at {self.where(int(np.argmax(stranded)))}, and the model spends "
-                f"{100 * stranded.sum():.2g}% of its time at such points",
+                f"{100 * stranded.sum():.3g}% of its time at such points",
                 self.problem.at,
-                "Check that the bounds can be met after the worst shock. If they can, use a finer grid there.",
+                "Check that the bounds can be met after the worst shock. If they can, use a finer grid there.\n"
+                + WHICH_SIDE,
             )
 
     def _caveats(self) -> Iterator[Diagnostic]:
         yield from super()._caveats()
-        yield from self._edge_caveats(dict(zip(self.problem.states, self.space.grids)))
+        for found in self._edge_caveats(dict(zip(self.problem.states, self.space.grids))):
+            yield found._replace(hint=f"A choice beyond it counts as the edge, so the moments are wrong.\n{found.hint}")
         for name, values in zip(self.structure.variables, self.table):
             if not np.isfinite(values[self.mass > 0]).all():
                 yield caution(

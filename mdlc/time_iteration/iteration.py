@@ -16,26 +16,25 @@ import numpy as np
 from mdlc.arrays import TINY, Array
 from mdlc.codegen import modules
 from mdlc.ergodic.long_run import described
-from mdlc.ergodic.passage import lotteries
 from mdlc.errors import SolutionError, listing
-from mdlc.households.compile.expectations import table_name
 from mdlc.numerics.anderson import fixed_point
 from mdlc.numerics.threads import in_parallel
-from mdlc.numerics.verifier import finite_part
 from mdlc.symbolic import expressions as ex
 from mdlc.symbolic.expressions import Slot
+from mdlc.syntax.tree import Expr
 from mdlc.time_iteration import point_solver
 from mdlc.time_iteration.generate import Description, point_module, sign_name
 from mdlc.time_iteration.point_solver import NO_SOLUTION
 from mdlc.time_iteration.space import Space
+from mdlc.time_iteration.start import starting_values
 
 TOLERANCE = 1e-9  # of a step's change in a policy, relative to its size
 _EXACT, _LOOSEST = 1e-11, 1e-4  # of the equations at a point, relative to their terms
 _PER_CHANGE = 5e-4  # a step solves them to this share of the last change. A looser one costs more steps than it saves
 _MOST_STEPS, _PATIENCE = 5000, 150  # in all, and without a new least change
 _MEMORY = 6  # of Anderson's method
-_RECURSION_PERIODS, _RECURSION_ACCEPTABLE = 8, 1e-7
 _WORK = 300  # operations at a point
+WHICH_SIDE = "At a lower bound, the left side of its equation must be the larger; at an upper bound, the smaller."
 log = logging.getLogger("mdlc")
 
 
@@ -59,10 +58,11 @@ class Iteration:
         self.regimes = np.zeros(space.size, int)
         self.rivals = np.zeros((1 + len(self.plan.guessed), space.size))
         self._active, self._signs = self._regime_tables()
-        self._start = self._starting_values()
+        self._start = starting_values(space, self.plan)
         self.x = np.repeat([[self._start[name, 0]] for name in self.plan.variables], space.size, axis=1)
         self._constants = self._by_shock(description)
-        ahead = ex.names(*(self.plan.terms[k] for k in self.plan.core_terms))
+        self._terms = [self.plan.terms[k] for k in self.plan.core_terms]
+        ahead = ex.names(*self._terms)
         self._ahead = self.rows(
             [name for name in (*self.plan.guessed, *(s.slot[0] for s in self.plan.steps)) if name in ahead]
         )
@@ -86,20 +86,6 @@ class Iteration:
             signs.append(own)
         return np.array(active), np.array(signs, float)
 
-    def _starting_values(self) -> dict[Slot, float]:
-        """Those of `initval`. A state without one starts mid-grid, and what has a closed form follows from the rest."""
-        space, plan = self.space, self.plan
-        given = {name: value for name, value in space.model_values.levels.items() if isinstance(value, float)}
-        known = dict.fromkeys(plan.variables, 0.0) | dict.fromkeys(plan.guessed, 1.0)
-        known |= {name: (grid[0] + grid[-1]) / 2 for name, grid in zip(space.model.states, space.grids)} | given
-        known |= dict(zip(space.model.processes, np.median(space.chain.values, axis=1)))
-        values: dict[Slot, Any] = {(name, date): value for name, value in known.items() for date in (-1, 0)}
-        values |= {(table_name(k), 0): np.nan for k in range(len(plan.terms))}
-        for step in (*plan.given, *plan.steps, *plan.passive):
-            if step.slot[0] not in given:
-                values[step.slot] = float(np.nan_to_num(space.evaluator(values)(step.value), posinf=0.0, neginf=0.0))
-        return values
-
     def _by_shock(self, description: Description) -> Array:
         """The kernel's constants in each state of the chain. Sets the variables that the shocks alone determine."""
         space, plan = self.space, self.plan
@@ -118,11 +104,12 @@ class Iteration:
         """The policies and the points, as the values of a period."""
         return self.space.state(date) | {(name, date): row for name, row in zip(self.plan.variables, self.x)}
 
-    def _tables(self, terms: Sequence[int], is_expected: bool) -> Array:
+    def tables(self, terms: Sequence[Expr], is_expected: bool) -> Array:
+        """Each term at tomorrow's points; or its expectation, by today's shocks and the states chosen."""
         evaluate, space = self.space.evaluator(self.dated(1)), self.space
         tables = np.empty((len(terms), space.size))
-        for table, k in zip(tables, terms):
-            table[:] = evaluate(self.plan.terms[k])
+        for table, term in zip(tables, terms):
+            table[:] = evaluate(term)
         if not (is_expected and terms):
             return tables
         return (space.chain.transition @ tables.reshape(len(terms), space.shape[0], -1)).reshape(tables.shape)
@@ -159,51 +146,61 @@ class Iteration:
                 hint = (
                     "Check the equations and the range of the grids, and give each variable a typical value in initval."
                 )
+                hint += f" {WHICH_SIDE}" * bool(self.plan.conditions)
                 raise SolutionError(message, space.model.at, hint)
             nearest = distance_transform_edt(failed[shock], return_distances=False, return_indices=True)
             policies[:, shock] = [policy[shock][tuple(nearest)] for policy in policies]
 
-    def run(self) -> Progress:
-        """Iterate until the policies settle, or cease to."""
+    def run(self, focus: Array | bool = True) -> Progress:
+        """Iterate until the policies settle at the points in `focus`, or cease to."""
         space, rows = self.space, self._ahead
         if not self._steps:
             self._require_start()
 
         def weigh(values: Array) -> Array:
             sizes = np.abs(values)
-            return 1 / (
-                sizes + np.mean(np.minimum(sizes, sizes.mean(axis=1, keepdims=True)), axis=1, keepdims=True) + TINY
-            )
+            usual = np.mean(np.minimum(sizes, sizes.mean(axis=1, keepdims=True)), axis=1, keepdims=True)
+            return 1 / (sizes + usual + TINY)
+
+        def largest() -> float:
+            return float(self._changes.max(where=focus, initial=0.0))
 
         def advance(values: Array) -> Array:
             self.x[rows] = values
-            tables = self._tables(self.plan.core_terms, self.plan.is_separable)
+            tables = self.tables(self._terms, self.plan.is_separable)
             if not self._steps:  # today's states start where they were
                 self.x[self.rows(space.model.states)] = self._lagged
             self._steps += 1
             self._solve(tables, self._tolerance, is_thorough=space.model.prefer is not None)
             image = self.x[rows]
             self._changes = (np.abs(image - values) * weigh(image)).max(axis=0, initial=0.0)
-            log.info("time iteration: step %d, largest change %.1e", self._steps, self._changes.max())
-            self._tolerance = float(np.clip(_PER_CHANGE * self._changes.max(), _EXACT, self._tolerance))
+            log.info("time iteration: step %d, largest change %.1e", self._steps, largest())
+            self._tolerance = float(np.clip(_PER_CHANGE * largest(), _EXACT, self._tolerance))
             return image
 
         # Policies that jump are not mixed. A loose step may change nothing, so the last must be an exact one.
         memory = 1 if space.model.prefer else _MEMORY
         for _ in range(2):
             if rows:
-                fixed_point(advance, self.x[rows], weigh, TOLERANCE, _MOST_STEPS, memory, patience=_PATIENCE)
-            if not rows or self._changes.max() <= TOLERANCE:
+                fixed_point(
+                    advance,
+                    self.x[rows],
+                    lambda own: focus * weigh(own),
+                    TOLERANCE,
+                    _MOST_STEPS,
+                    memory,
+                    patience=_PATIENCE,
+                )
+            if not rows or largest() <= TOLERANCE:
                 self._tolerance = _EXACT
                 advance(self.x[rows])
-            if self._tolerance > _EXACT or self._changes.max() <= 2 * TOLERANCE:
+            if self._tolerance > _EXACT or largest() <= 2 * TOLERANCE:
                 break
         return Progress(self._steps, self._changes)
 
     def _require_start(self) -> None:
-        for k, table in zip(self.plan.core_terms, self._tables(self.plan.core_terms, False)):
+        for term, table in zip(self._terms, self.tables(self._terms, False)):
             if not np.isfinite(table).all():
-                term = self.plan.terms[k]
                 names = [name for name in self.plan.variables if name in ex.names(term)]
                 message = f"time iteration starts from initval, and there {ex.show(term)} is undefined"
                 raise SolutionError(message, term.at, f"Give {listing(names)} typical values in initval.")
@@ -213,38 +210,6 @@ class Iteration:
         states = self.rows(self.space.model.states)
         before = self.x[states]
         self.rivals[0] = 0.0
-        self._solve(self._tables(self.plan.core_terms, self.plan.is_separable), _EXACT, True, where)
+        self._solve(self.tables(self._terms, self.plan.is_separable), _EXACT, True, where)
         spans = np.array([[np.ptp(grid)] for grid in self.space.grids])
         return bool((np.abs(self.x[states] - before) > _LOOSEST * spans).any())
-
-    def follow(self) -> None:
-        """Fill in the passive variables. Those that depend on their own future, such as a value, are iterated."""
-        space, plan = self.space, self.plan
-        used = ex.names(*(step.value for step in plan.passive))
-        terms = [k for k in range(len(plan.terms)) if table_name(k) in used]
-        ahead = ex.names(*(plan.terms[k] for k in terms))
-        rows = self.rows([step.slot[0] for step in plan.passive if step.slot[0] in ahead])
-        chosen = self.x[self.rows(space.model.states)]
-        weights = lotteries(space.grids, chosen, space.shocks, space.shape[0]) if terms else None
-
-        def advance(values: Array) -> Array:
-            self.x[rows] = values
-            for _ in range(_RECURSION_PERIODS if rows else 1):
-                tables = {(table_name(k), 0): weights @ table for k, table in zip(terms, self._tables(terms, True))}
-                evaluate = space.evaluator(self.dated(0) | tables)
-                for step in plan.passive:
-                    self.x[plan.variables.index(step.slot[0])] = evaluate(step.value)
-                self.x[rows] = np.where(self.regimes == NO_SOLUTION, finite_part(self.x[rows]), self.x[rows])
-            return self.x[rows]
-
-        def weigh(values: Array) -> Array:
-            return 1 / (np.abs(values) + np.median(np.abs(values), axis=1, keepdims=True) + TINY)
-
-        start, error = advance(self.x[rows]), 0.0
-        for _ in range(2 if rows else 0):  # the first pass finds the sizes by which the second is judged
-            found, error = fixed_point(advance, start, weigh, _EXACT, _MOST_STEPS, 2 * _MEMORY, True, _PATIENCE)
-            start = start if found is None else found
-        if not error <= _RECURSION_ACCEPTABLE:
-            names = listing([plan.variables[row] for row in rows])
-            hint = "Is it discounted, and defined at every grid point?"
-            raise SolutionError(f"the recursion for {names} does not converge", space.model.at, hint)

@@ -9,6 +9,7 @@ from mdlc.households.compile.expectations import Expectations, has_table, table_
 from mdlc.households.compile.inversion import Inverted, in_sequence, needed_for, slope_in
 from mdlc.model.structure import Equation, GridModel, HouseholdBlock, Structure
 from mdlc.symbolic import expressions as ex
+from mdlc.symbolic.elementary import COMPARISONS
 from mdlc.symbolic.expressions import Slot
 from mdlc.syntax.tree import Apply, Expr, Number, Variable
 
@@ -73,6 +74,7 @@ def make_plan(structure: Structure, model: GridModel) -> Plan:
     roots = [*checks, *(own.residual for own in conditions), *(slack for own in conditions for slack, _ in own.slacks)]
     roots += [model.prefer] if model.prefer else []
     steps, core_terms = _core([step for step in ordering.steps if step not in given], roots, terms)
+    _require_smooth([*roots, *(step.value for step in steps), *(terms[k] for k in core_terms)], may_vanish)
     passive = tuple(step for step in ordering.steps if step not in given and step not in steps)
     guessed = (*model.states, *(name for name, _ in ordering.guessed))
     guards = _guards([*roots, *(step.value for step in steps)], {*guessed, *(step.slot[0] for step in steps)})
@@ -121,6 +123,18 @@ def _core(
         if read == wanted:
             return needed, used
         wanted = read
+
+
+def _require_smooth(core: list[Expr], may_vanish: set[str]) -> None:
+    """While the equations are solved, a variable at its bound is there only to within rounding."""
+    for node in ex.nodes(*core):
+        if isinstance(node, Apply) and node.op in (*COMPARISONS, "sign") and (names := ex.names(node) & may_vanish):
+            message = (
+                f"other equations depend on {ex.show(node)}, where rounding decides if '{min(names)}' is at its bound"
+            )
+            raise ModelFileError(
+                message, node.at, "Use the multiplier itself. A variable that only reports may compare."
+            )
 
 
 def _guards(roots: list[Expr], solved: set[str]) -> tuple[Expr, ...]:
