@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
-from mdlc.errors import note
+from mdlc.errors import warn
 from mdlc.files import replace_atomically
 from mdlc.limits import on_large_stack
 from mdlc.version import __version__
@@ -61,7 +61,7 @@ def is_private(folder: Path) -> bool:
         return True
     is_shared = status.st_mode & stat.S_IWOTH or (status.st_mode & stat.S_IWGRP and not _is_own_group(status.st_gid))
     if is_shared or status.st_uid not in (0, os.getuid()):
-        note(f"the cache {directory()} is ignored, because another user can write to it; set MDLC_CACHE_DIR")
+        warn(f"the cache {directory()} is ignored, because another user can write to it; set MDLC_CACHE_DIR")
         return False
     return True
 

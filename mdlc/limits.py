@@ -46,7 +46,7 @@ _FRAMES = 6 * EXPRESSION_DEPTH
 _LARGE_STACK = 2**26  # bytes
 _USUAL_MEMORY = 8 * 2**30  # where the system does not tell
 
-T = TypeVar("T")
+_T = TypeVar("_T")
 
 
 def past_limit(what: str, limit: int, at: Locatable | None, hint: str = "") -> ModelFileError:
@@ -97,9 +97,9 @@ def deep_recursion() -> Iterator[None]:
         sys.setrecursionlimit(before)
 
 
-def on_large_stack(work: Callable[[], T]) -> T:
+def on_large_stack(work: Callable[[], _T]) -> _T:
     """For work that recurses in C, as pickling does. A thread on Windows or macOS may have only half a megabyte."""
-    results: list[T] = []
+    results: list[_T] = []
     errors: list[BaseException] = []
 
     def run() -> None:

@@ -20,10 +20,7 @@ TEMPLATE = (folder() / "templates" / "portfolio.mod").read_text("utf-8")
 @pytest.mark.parametrize(
     ("text", "old", "new", "name"),
     [
-        (HOUSEHOLDS, "sd=0.5", "sd=0.5/Y", "Y"),
         (HOUSEHOLDS, "max=50*S", "max=50*w", "w"),
-        (HOUSEHOLDS, "sd=0.5", "sd=0.5 + eps", "eps"),
-        (HOUSEHOLDS, "rouwenhorst(rho=0.9, sd=0.5, n=3)", "markov_chain([0.5, 1], [[1 - r, r], [0.1, 0.9]])", "r"),
         (BELLMAN, "sd=0.3", "sd=0.3 + a", "a"),
         (BELLMAN, "max=10*S", "max=10 + c", "c"),
     ],

@@ -49,6 +49,7 @@ from mdlc.model.welfare_block import read_welfare
 from mdlc.symbolic import expressions as ex
 from mdlc.syntax import tree
 from mdlc.syntax.keywords import ESTIMATION_BLOCKS, VALUE_BLOCKS
+from mdlc.syntax.source import Position
 
 _DIFFERENCES = "differentiate_forward_vars"
 _DIRECTIVES = ("calibration", "portfolio", "long_run")
@@ -141,7 +142,11 @@ class _Builder:
             bellman = read_bellman(found, self._own_grids(), resolver)
         constraints = [own.label for own in bellman.constraints] if bellman else []
         constraints += [own.name for own in equations.dynamic if own.bounds]
-        with taking_means(resolver, constraints) if resolver.is_on_grids else nullcontext():
+        with (
+            taking_means(resolver, constraints, Position(self.file.source, 0))
+            if resolver.is_on_grids
+            else nullcontext()
+        ):
             targets = read_targets(clauses(self.blocks("calibration"), "target"), resolver)
         welfare: tuple[WelfareBlock, ...] = ()
         with findings.collecting():

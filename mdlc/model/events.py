@@ -4,9 +4,9 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from mdlc.errors import ModelFileError, UsageError
-from mdlc.model.grid_model import require_known_today
+from mdlc.model.grid_model import require_known_today, taking_means
 from mdlc.model.resolver import Resolver
-from mdlc.model.structure import Structure, Symbol
+from mdlc.model.structure import Structure
 from mdlc.model.symbols import Findings, SymbolTable
 from mdlc.syntax import tree
 from mdlc.syntax.lexer import Word, next_word
@@ -22,16 +22,16 @@ def read_event(text: str, structure: Structure, states: Sequence[str], constrain
     while words[-1].type not in ("_SEMICOLON", "EOF"):
         words.append(next_word(source, words[-1].end))
     table = SymbolTable([], Findings())
-    at = words[0].at
-    table.symbols = {name: Symbol(name, "variable", at) for name in constraints} | dict(structure.symbols)
+    at, table.symbols = words[0].at, dict(structure.symbols)
     resolver = Resolver(table)
-    resolver.is_on_grids = resolver.takes_means = True
+    resolver.is_on_grids = True
     try:
         if next_word(source, words[-1].end).type != "EOF":
             raise ModelFileError("an event is one expression", words[-1].at, "Multiply two conditions for 'and'.")
         (line,) = parse_words([Word("KEYWORD", "", at), *words], "objective").items
         assert isinstance(line, tree.Clause)
-        event = resolver.resolve(line.values[0])
+        with taking_means(resolver, constraints, at):
+            event = resolver.resolve(line.values[0])
         table.findings.stop_on_errors()
         require_known_today(event, states)
     except ModelFileError as error:

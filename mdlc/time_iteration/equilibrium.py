@@ -158,7 +158,9 @@ class GlobalEquilibrium(LongRun):
     def _caveats(self) -> Iterator[Diagnostic]:
         yield from super()._caveats()
         for found in self._edge_caveats(dict(zip(self.problem.states, self.space.grids))):
-            yield found._replace(hint=f"A choice beyond it counts as the edge, so the moments are wrong.\n{found.hint}")
+            yield found._replace(
+                hint=f"A choice beyond it counts as the edge, which distorts the moments.\n{found.hint}"
+            )
         for name, values in zip(self.structure.variables, self.table):
             if not np.isfinite(values[self.mass > 0]).all():
                 yield caution(

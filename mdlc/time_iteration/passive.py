@@ -21,7 +21,7 @@ _PERIODS, _ROUNDS, _MEMORY, _PATIENCE = 8, 5000, 12, 150  # of its iteration
 
 
 def make_exact(iteration: Iteration) -> None:
-    """Put a variable on its bound where that binds, and a multiplier at zero where not, so that `mu > 0` counts no noise.
+    """Put a variable on its bound where that binds, and a multiplier at zero elsewhere: `mu > 0` must count no noise.
 
     Definitions, as in `u = 1 - h` or `R = max(1, rule)`, then follow from those.
     """

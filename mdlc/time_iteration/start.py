@@ -36,7 +36,7 @@ def _add_implied(space: Space, known: dict[str, float]) -> None:
         for residual in residuals:
             lacking = [slot for slot in ex.slots(residual) if slot[0] not in known]
             if len(lacking) == 1 and (formula := solve_for(residual, lacking[0])):
-                values = {(name, date): value for name, value in known.items() for date in (-1, 0)}
+                values: dict[Slot, float] = {(name, date): value for name, value in known.items() for date in (-1, 0)}
                 if np.isfinite(value := space.evaluator(values)(formula)):
                     known[lacking[0][0]] = float(value)
         if len(known) == count:

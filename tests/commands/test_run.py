@@ -180,7 +180,8 @@ def test_out_holds_tables_figures_and_latex(tmp_path):
     shocks; var e; periods 1; values 1; end; simul(periods=5); rplot y;"""
     run = mdlc.loads(LINEAR + lines).run(tmp_path)
     names = "tables.txt irfs.csv moments.csv irf_e.pdf path.csv path.pdf rplot.pdf results.mat dynamic_model.tex"
-    assert {path.name for path in run.files} == {f"model_{name}" for name in [*names.split(), "parameter_table.tex"]}
+    wanted = {f"model_{name}" for name in [*names.split(), "parameter_table.tex"]}
+    assert {path.name for path in run.files} == wanted | {"index.html"}
     assert (tmp_path / "model_rplot.pdf").read_bytes().startswith(b"%PDF")
     assert r"\rho" in (tmp_path / "model_dynamic_model.tex").read_text()
 

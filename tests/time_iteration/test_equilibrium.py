@@ -193,6 +193,31 @@ def test_mistakes_are_named(old, new, message):
         solve(GROWTH.replace(old, new))
 
 
+def test_a_comparison_at_a_bound_counts_no_rounding(market):
+    spellings = ("mu > 0", "mu != 0", "b <= -kappa*gdp", "b == -kappa*gdp")
+    assert [market.events(own).frequency for own in spellings] == pytest.approx([market.binding["Collateral"]] * 4)
+    named = SAVER.replace("var b", "var mu crisis b").replace("⟂", "+ mu; crisis = (mu > 0); mu >= 0 ⟂")
+    solution = solve(named)
+    assert solution.moments().mean["crisis"] == pytest.approx(*solution.binding.values())
+    with pytest.raises(mdlc.ModelFileError, match="rounding decides"):
+        solve(named.replace("c + b =", "c + b + 0.01*crisis ="))
+
+
+def test_a_target_may_name_a_constraint():
+    text = SAVER + "parameters share; calibration; share: MEAN(Limit) = share; end;"
+    solution = solve(text.replace("n=40", "n=12"))
+    assert solution.parameters["share"] == pytest.approx(solution.binding["Limit"], rel=1e-5)
+
+
+def test_a_shock_that_the_chain_cuts_short_is_a_warning(saver):
+    assert "moves by 0.2 on average, not 5" in warnings_of(lambda: saver.irf("y", size=5))[0]
+
+
+def test_a_variable_without_a_start_takes_what_its_equation_implies():
+    text = GROWTH.replace("var c k;", "var gap c k;").replace("model;", "model; gap = 0.4 - c;")
+    assert solve(text, n=15).moments().mean["c"] == pytest.approx(solve(GROWTH, n=15).moments().mean["c"])
+
+
 def test_the_commands(cli, tmp_path):
     (tmp_path / "m.mod").write_text(SAVER)
 
