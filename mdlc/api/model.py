@@ -15,6 +15,7 @@ from mdlc.codegen.modules import uses_numba
 from mdlc.errors import UsageError, collected, emit, listing, note, printing, unknown_choice, warn
 from mdlc.matlab.neighbours import Neighbours
 from mdlc.methods.choose import local_method_for, method_for
+from mdlc.methods.repeated.solver import RepeatedSolver
 from mdlc.model import reading, stops
 from mdlc.model.options import number_option, read_options
 from mdlc.model.structure import Structure
@@ -70,11 +71,11 @@ def loads(
 
 @dataclass(eq=False)
 class _Shared:
-    """What does not depend on parameter values, filled in as it is needed. It never holds a solution."""
+    """What does not depend on parameter values, filled in as it is needed."""
 
     neighbours: Neighbours
     structures: dict[tuple[str, ...], Structure] = field(default_factory=dict)  # by the commands that reading stops at
-    methods: dict[tuple[tuple[str, ...], int], Method[Any]] = field(default_factory=dict)  # and by horizon
+    solvers: dict[tuple[tuple[str, ...], int], RepeatedSolver] = field(default_factory=dict)  # and by horizon
     has_told_of_options: bool = False
 
 
@@ -129,12 +130,15 @@ class Model:
             return self._read(stops.ESTIMATING)
         return self._read(stops.STOCHASTIC)
 
-    def _method(self, horizon: int = HORIZON) -> Method[Any]:
+    def _solver(self, horizon: int = HORIZON) -> RepeatedSolver:
         require_count("the horizon", horizon, limits.HORIZON, least=limits.LEAST_HORIZON)
-        structure, methods = self.structure, self._shared.methods
-        if (key := (structure.stop_at, horizon)) not in methods:
-            methods[key] = method_for(structure, self.backend, horizon)
-        return methods[key]
+        structure, solvers = self.structure, self._shared.solvers
+        if (key := (structure.stop_at, horizon)) not in solvers:
+            solvers[key] = RepeatedSolver(method_for(structure, self.backend, horizon), self.backend)
+        return solvers[key]
+
+    def _method(self) -> Method[Any]:
+        return self._solver().method
 
     def _at_estimates(self, stop_at: tuple[str, ...], horizon: int) -> "AtEstimates":
         from mdlc.api.fitting import AtEstimates
@@ -153,9 +157,9 @@ class Model:
         The order is that command's, else 1. `horizon` is the length of the sequence-space Jacobians of a model with
         households. The result is a `Solution`, a `BellmanSolution`, or a `GlobalSolution` for a model on grids.
         """
-        order, method = self.order(order), self._method(horizon)
+        order, solver = self.order(order), self._solver(horizon)
         if not self.estimates:
-            return as_solution(method, method.solve(method.follow(self.pinned), order))
+            return as_solution(solver.method, solver.solve(self.pinned, order))
         fit = self._at_estimates(self.structure.stop_at, horizon)
         centre = fit.method.solve(fit.values_at(), order)
         solution = as_solution(fit.method, centre)
@@ -225,6 +229,8 @@ class Model:
             raise UsageError(f"order {asked} is not available for this model", hint=hint)
         if command is None or command.name not in stops.STOCHASTIC:
             return asked or 1
+        if asked and self._shared.has_told_of_options:
+            return asked
         options = read_options(command)
         unused = [name for name in _FOR_RUN if options.get(name)] + ["variable list"] * bool(command.names)
         if unused and not self._shared.has_told_of_options:

@@ -2,38 +2,32 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from mdlc import limits
 from mdlc.arrays import Array
-from mdlc.codegen.tape import Real, Recorder, apply, traced_expression, traced_module
+from mdlc.codegen.tape import Real, Recorder, apply
 from mdlc.errors import listing
 from mdlc.estimation.estimates import starts
 from mdlc.estimation.kernels.posterior import Outputs, Plan
-from mdlc.estimation.kernels.rule import RulePlan
-from mdlc.estimation.kernels.steady import SteadyPlan
 from mdlc.estimation.problem import Problem
 from mdlc.estimation.rule_filter import RuleFilter
 from mdlc.estimation.setting import given_correlations, values_at
+from mdlc.methods.tracing import NeedsInterpreter, Terms, Tracer, placed
 from mdlc.model.options import switch
 from mdlc.numerics.rank import equilibrate
+from mdlc.solvers.perturbation.rule_kernel import RulePlan
+from mdlc.solvers.steady.kernel import SteadyPlan
 from mdlc.solvers.steady.solve import DYNARE_TOLERANCE
 from mdlc.solvers.steady.system import StaticSystem
-from mdlc.symbolic import elementary
 from mdlc.symbolic import expressions as ex
 from mdlc.syntax import tree
 
 _DEPENDENT = 1e-9  # a pivot of the steady state's equilibrated Jacobian
 _HOLDS = 1e-8  # a residual of the steady state, relative to its terms
 _CEILING = 1e7  # times the largest response at the start; see _LARGEST_TRUSTED in first_order.py
-Terms = list[tuple[int, int, Real]]
-
-
-class NeedsInterpreter(Exception):
-    """Why no tape can stand for the model."""
 
 
 def plan_of(problem: Problem) -> Plan:
@@ -64,7 +58,7 @@ class _Recording:
             self.compiled, values_at(problem.values, problem.estimates, self.point), self.values.initial is None
         )
         self._require_no_replay()
-        self.functions = traced_module(self.compiled.text)
+        self.tracer = Tracer(self.compiled, self.values)
 
     def _require_no_replay(self) -> None:
         calibrated = set(self.static.calibrated)
@@ -95,32 +89,10 @@ class _Recording:
         )
         return solution, np.maximum(np.abs(solution), np.minimum(columns, 1.0)), unknowns, equations, slopes.heights
 
-    def _traced(self, expr: tree.Expr, known: Mapping[str, Real]) -> Real:
-        """One of Dynare's expressions outside the model. What involves no name of `known` is evaluated as usual."""
-
-        def value_of(node: Any) -> Real:
-            if isinstance(node, tree.Name) and node.name in known:
-                return known[node.name]
-            if isinstance(node, tree.Call) and len(node.args) in elementary.ARITY.get(node.name.lower(), ()):
-                return apply(node.name.lower(), *(self._traced(arg, known) for arg in node.args))
-            if not ex.names(node) & known.keys() and isinstance(value := self.values.evaluator().number(node), float):
-                return np.float64(value)
-            raise NeedsInterpreter(f"line {node.at.line} calls MATLAB code")
-
-        if any(isinstance(node, tree.Apply) and node.op in ("output", "[]") for node in ex.nodes(expr)):
-            raise NeedsInterpreter(f"line {expr.at.line} calls MATLAB code")
-        return traced_expression(expr, value_of)
-
-    def _call(self, name: str, count: int, known: Mapping[str, Real]) -> list[Real]:
-        out: list[Real] = [0.0] * count
-        slots = [known[name] for name, _ in self.compiled.layout.slots]
-        self.functions[name](slots, [known[name] for name in self.structure.parameters], out)
-        return out
-
     def _steady_state(self) -> tuple[Recorder, dict[str, Real], SteadyPlan]:
         """A recorder whose inputs are the estimates and the open unknowns; every level and parameter; the plan."""
         solution, units, unknowns, equations, heights = self._open_part()
-        count, size = len(self.point), self.compiled.layout.size
+        count = len(self.point)
         recorder = Recorder([*self.point, *(solution / units)[unknowns]])
         numbers = self.steady.by_name | self.values.parameter_values()
         known: dict[str, Real] = {name: np.float64(value) for name, value in numbers.items()}
@@ -133,14 +105,12 @@ class _Recording:
         for name in {line.target for line in self.structure.closed_form} & self.structure.closed_form_inputs:
             given = before.parameters.get(name, before.levels.get(name, 0.0))
             known[name] = np.float64(given if isinstance(given, float) else np.nan)
-        for line in self.structure.closed_form:
-            if line.target not in self.values.pinned or line.target not in self.structure.parameters:
-                known[line.target] = self._traced(line.value, known)
+        self.tracer.closed_form(known)
 
-        residuals = self._call("residuals", size, known)
+        residuals = self.tracer.call("residuals", known)
         scaled = [residuals[row] / height for row, height in zip(self.static.rows, heights)]
         solved, length = recorder.places(scaled[k] for k in equations), len(recorder)
-        terms = self._call("terms", size, known)
+        terms = self.tracer.call("terms", known)
         checked = [] if switch(self.values.options, "nocheck") else list(zip(self.static.rows, heights))
         allowances = [_HOLDS * terms[row] + DYNARE_TOLERANCE * min(height, 1.0) for row, height in checked]
         plan = SteadyPlan(
@@ -150,19 +120,10 @@ class _Recording:
 
     def _system(self, known: Mapping[str, Real]) -> Terms:
         """[C B A D] in natural units; under loglinear, each variable's unit is its steady state."""
-        layout, timing, scales = self.compiled.layout, self.first.rule.timing, self.first.scales
-        units: list[Real] = scales.units.tolist()
+        units: list[Real] = self.first.scales.units.tolist()
         if self.problem.is_in_logs:
             units[: len(self.structure.variables)] = [known[name] for name in self.structure.variables]
-        derivatives = self._call("jacobian", len(layout.jacobian_rows), known)
-        terms: Terms = [
-            (row, timing.column[slot], value * scales.equations[row] * units[layout.level[slot]])
-            for row, slot, value in zip(layout.jacobian_rows, layout.jacobian_slots, derivatives)
-            if row < len(self.structure.equations) and timing.column[slot] >= 0
-        ]
-        for copy, source in timing.links:
-            terms += [(copy, len(timing.states) + copy, 1.0), (copy, source, -1.0)]
-        return terms
+        return self.tracer.system(known, self.first, units)
 
     def _covariance(self, names: Sequence[str], given: Array, inputs: Sequence[Real]) -> tuple[Terms, Terms]:
         """The terms of the covariance matrix, and the correlations that are not zero."""
@@ -185,12 +146,6 @@ class _Recording:
 
     def _outputs(self, recorder: Recorder, known: Mapping[str, Real]) -> tuple[Outputs, int]:
         """And the size of the matrix of correlations."""
-
-        def placed(terms: Terms) -> Array:
-            return np.array([(row, column, recorder.place(value)) for row, column, value in terms], np.int64).reshape(
-                -1, 3
-            )
-
         problem, shocks, observed = self.problem, self.structure.shocks, self.problem.sample.names
         covariance, of_shocks = self._covariance(shocks, self.linear.covariance, recorder.inputs)
         errors, of_errors = self._covariance(observed, self.linear.measurement.errors, recorder.inputs)
@@ -201,9 +156,10 @@ class _Recording:
         for k, name in enumerate(observed):
             trend = problem.values.for_data.trends.get(name)
             level = apply("log", known[name]) if problem.is_in_logs else known[name]
-            baseline += [(0, k, level), (1, k, self._traced(trend, known) if trend else 0.0)]
+            baseline += [(0, k, level), (1, k, self.tracer.formula(trend, known) if trend else 0.0)]
         log_prior = recorder.place(problem.log_prior(recorder.inputs))
-        return Outputs(log_prior, *map(placed, (self._system(known), covariance, errors, correlations, baseline))), size
+        matrices = self._system(known), covariance, errors, correlations, baseline
+        return Outputs(log_prior, *(placed(recorder, terms) for terms in matrices)), size
 
     def plan(self) -> Plan:
         problem, linear, timing = self.problem, self.linear, self.first.rule.timing

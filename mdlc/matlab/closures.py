@@ -5,13 +5,21 @@ anything out of the ordinary, and `values.py` then evaluates the expression in f
 """
 
 import math
+import operator
 from collections.abc import Callable, Container, Mapping
 from typing import Any
 
 from mdlc.syntax.tree import Apply, Call, Expr, Name, Number
 
 Shortcut = Callable[[Mapping[str, Any]], float]
-_FUNCTIONS = {"log": math.log, "exp": math.exp, "sqrt": math.sqrt}
+_FUNCTIONS: dict[tuple[str, int], Callable[..., float]] = {  # by name and number of arguments
+    ("log", 1): math.log, ("ln", 1): math.log, ("exp", 1): math.exp, ("sqrt", 1): math.sqrt, ("abs", 1): abs,
+    ("erf", 1): math.erf, ("normcdf", 1): lambda x: math.erfc(-x / math.sqrt(2)) / 2,
+    ("normpdf", 1): lambda x: math.exp(-x * x / 2) / math.sqrt(2 * math.pi),
+}  # fmt: skip
+_COMPARISONS = {
+    "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,
+}  # fmt: skip
 _WIDEST, _DEEPEST = 30, 30
 
 
@@ -33,8 +41,12 @@ def shortcut(node: Expr, shadowed: Container[str], depth: int = 0) -> Shortcut |
         return None
     total = parts[0]
     if isinstance(node, Call):
-        function = _FUNCTIONS.get(node.name) if len(parts) == 1 and node.name not in shadowed else None
-        return (lambda known: function(total(known))) if function else None
+        function = _FUNCTIONS.get((node.name, len(parts))) if node.name not in shadowed else None
+        return (lambda known: function(*[part(known) for part in parts])) if function else None
+    if op == "inv":
+        return lambda known: 1.0 / total(known)
+    if compare := _COMPARISONS.get(op):
+        return lambda known: float(compare(total(known), parts[1](known)))
     if op == "neg":
         return lambda known: 0.0 - total(known)
     if op not in ("+", "*", "^"):

@@ -18,7 +18,7 @@ import numpy as np
 
 from mdlc.arrays import Array
 from mdlc.codegen.dense import add, add_product, identity, inner, inverse, product, root_of_inverse, scaled, symmetric
-from mdlc.estimation.kernels.series import accumulate, powers_of
+from mdlc.solvers.perturbation.series import accumulate, powers_of
 
 ALLOCATES = True
 # If L explodes, the two quadratic terms and S are huge and the result is lost to rounding. The filter must serve then.

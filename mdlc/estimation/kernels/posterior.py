@@ -9,9 +9,9 @@ from mdlc.arrays import Array
 from mdlc.codegen.dense import add, add_product, add_to_rows, product, root_of_inverse, rows_of, scaled
 from mdlc.codegen.tape_kernel import Tape
 from mdlc.estimation.kernels.likelihood import FilterPlan, log_likelihood
-from mdlc.estimation.kernels.rule import RulePlan, rule_adjoint, solve_rule
 from mdlc.estimation.kernels.status import FINE, NO_COVARIANCE, NO_SOLUTION, NO_STEADY_STATE, OUTSIDE
-from mdlc.estimation.kernels.steady import SteadyPlan, gradient_of, settle
+from mdlc.solvers.perturbation.rule_kernel import RulePlan, rule_adjoint, solve_rule
+from mdlc.solvers.steady.kernel import SteadyPlan, gradient_of, settle
 
 ALLOCATES = True
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mdlc.arrays import Array
 from mdlc.codegen.dense import add, add_product, identity, inverse, largest, product, root_of_inverse, scaled, squared
-from mdlc.estimation.kernels.series import stein
+from mdlc.solvers.perturbation.series import stein
 
 ALLOCATES = True
 _SQUARINGS = 10  # of A, which leave little of the stable roots, and a double unit root well enough conditioned

@@ -86,8 +86,8 @@ def solve_first_order(system: LinearSystem, threshold: float = STABLE) -> Decisi
         return rule or _by_qz(system, threshold)
 
 
-def cyclic_reduction(system: LinearSystem, threshold: float) -> DecisionRule | None:
-    """The verified rule, or None.
+def cyclic_reduction(system: LinearSystem, threshold: float, is_stationary: bool = False) -> DecisionRule | None:
+    """The verified rule, or None. One that `is_stationary` has no unit root.
 
     The unknown is the correction to a guess of X. The first attempt has no guess. If B is singular, as when an equation
     has only leads, an arbitrary guess makes it regular. A rule that is nearly right is the guess for the next attempt.
@@ -104,7 +104,8 @@ def cyclic_reduction(system: LinearSystem, threshold: float) -> DecisionRule | N
             residual = _residual(rule)
         if residual < _CLEAN:
             # A guess couples equations that are not coupled, so effects may then vanish by rounding alone.
-            return rule if _roots_split(rule, threshold, vanished and guess is None) else None
+            inner = min(threshold, 2 - STABLE) if is_stationary else threshold
+            return rule if _roots_split(rule, inner, threshold, vanished and guess is None) else None
         if residual < _NEAR:
             guess = rule.transition[system.timing.forward]
         elif guess is None:
@@ -239,13 +240,13 @@ def _residual(rule: DecisionRule) -> float:
     return float(np.max(residuals / (sizes + TINY)))
 
 
-def _roots_split(rule: DecisionRule, threshold: float, vanished: bool) -> bool:
-    """Whether the rule's roots are stable, and all others unstable. If the effects `vanished`, none is near one."""
+def _roots_split(rule: DecisionRule, inner: float, threshold: float, vanished: bool) -> bool:
+    """Whether the rule's roots are `inner`, and the rest unstable. If the effects `vanished`, none is near one."""
     if np.abs(rule.system.current).max() * np.abs(rule.foresight).max(initial=0.0) > _NEARLY_SINGULAR:
         return False
     if vanished and abs(threshold - 1) < _SURE_THRESHOLD:
         return True
-    inside = _radius_below(rule.transition[rule.timing.states], threshold)
+    inside = _radius_below(rule.transition[rule.timing.states], inner)
     return inside and _radius_below(rule.foresight[rule.timing.forward], 1 / threshold)
 
 

@@ -98,8 +98,14 @@ def assemble(timing: Timing, rows: Array, columns: Array, values: Array) -> Line
     copies, sources = timing.links.T
     whole[copies, states + copies] = 1.0
     whole[copies, sources] = -1.0
-    first_lead = states + size
-    first_shock = first_lead + forward
+    return split(timing, whole)
+
+
+def split(timing: Timing, whole: Array) -> LinearSystem:
+    """The system whose four matrices stand side by side."""
+    states = len(timing.states)
+    first_lead = states + len(whole)
+    first_shock = first_lead + len(timing.forward)
     return LinearSystem(
         timing,
         lag=whole[:, :states],

@@ -1,4 +1,4 @@
-"""The first-order rule and its adjoint. `solvers/perturbation/first_order.py` has the same method, with fallbacks."""
+"""The first-order rule and its adjoint. `first_order.py` has the same method, with fallbacks."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from mdlc.arrays import Array
 from mdlc.codegen.dense import add, add_product, add_to_rows, identity, inverse, largest, product, rows_of, scaled
-from mdlc.estimation.kernels.series import is_within, stein
+from mdlc.solvers.perturbation.series import is_within, stein
 
 ALLOCATES = True
 _MOST_DOUBLINGS = 40
