@@ -29,7 +29,9 @@ def run_closed_form(model_values: ModelValues, given: Numbers) -> dict[str, floa
         answer = run_steady_state_file(model_values, given)
         failed = dict.fromkeys(structure.variables, answer.failure) if answer.failure else {}
         return {**model_values.parameters, **answer.values, **failed}
-    values = dict(model_values.parameters)
+    read = {name: given.get(name) for name in structure.closed_form_inputs.intersection(structure.variables)}
+    starts = {name: value for name, value in read.items() if isinstance(value, float)}
+    values = model_values.parameters | starts
     evaluator = dynare_evaluator(model_values, values, given, cache(lambda: _matlab(model_values)))
     largest = 1.0
     for line in structure.closed_form:
@@ -45,7 +47,8 @@ def run_closed_form(model_values: ModelValues, given: Numbers) -> dict[str, floa
             ):
                 value = 0.0
         values[line.target] = value
-    return values
+        starts.pop(line.target, None)
+    return {name: value for name, value in values.items() if name not in starts} if starts else values
 
 
 def _matlab(model_values: ModelValues) -> Matlab:

@@ -10,6 +10,7 @@ from mdlc.analysis.equilibrium import HasWarnings, Method
 from mdlc.errors import Diagnostic, MdlcError, UsageError, collected, emit, printing, unknown_choice
 from mdlc.matlab.neighbours import Neighbours
 from mdlc.methods.choose import method_for
+from mdlc.methods.repeated.solver import RepeatedSolver
 from mdlc.model import reading, stops
 from mdlc.model.structure import Structure
 from mdlc.report import plain
@@ -23,6 +24,7 @@ class SweepJob:
 
     A point is solved as `mdlc solve` would solve it. Only if the method `wants_near` does it start from another
     solution, and then always from that at the `anchor`. So a row depends on no other row, and on no worker.
+    A job that `is_long` takes a compiled shortcut where it can, which is recorded at the anchor too.
     """
 
     source: Source
@@ -35,6 +37,7 @@ class SweepJob:
     horizon: int
     backend: str
     token: str
+    is_long: bool = False
 
     def __getstate__(self) -> dict[str, object]:
         """Without what is cached: compiled code does not travel."""
@@ -46,7 +49,16 @@ class SweepJob:
         structure = reading.read_structure(self.source, stops.STOCHASTIC, self.neighbours)
         return method_for(structure, self.backend, self.horizon, advise=False)
 
+    @cached_property
+    def _repeated(self) -> RepeatedSolver:
+        solver = RepeatedSolver(self._method, self.backend)
+        if self.is_long and self.order == 1:
+            solver.prepare({**self.pinned, **self.anchor})
+        return solver
+
     def _solve(self, point: Mapping[str, float], near: HasWarnings | None) -> HasWarnings:
+        if found := self._repeated.by_shortcut({**self.pinned, **point}, self.order):
+            return found
         with printing(lambda _: None):
             values = self._method.follow({**self.pinned, **point}, None, near)
         return self._method.solve(values, self.order, near)

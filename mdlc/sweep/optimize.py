@@ -19,6 +19,7 @@ _ON_A_LINE = 9  # points of the first look at one parameter
 _FOR_EACH = 12  # and for each of several
 _TOLERANCE = 1e-9  # of the objective, relative
 _PLACE = 1e-5  # of one parameter, relative to its range
+_USUAL_SOLVES = 150  # for each parameter
 log = logging.getLogger("mdlc")
 
 
@@ -116,7 +117,7 @@ def optimize(
     if both := [name for name in ranges if name in request.pinned]:
         note(f"the search varies {listing(both)}, whatever value was set")
     points, names = _first_look(low, high), list(ranges)
-    job = job_for(structure, dict(zip(names, points[0].tolist())), request, jobs)[0]
+    job = job_for(structure, dict(zip(names, points[0].tolist())), request, jobs, _USUAL_SOLVES * len(names))[0]
     search = _Search(job, names, -1.0 if is_maximum else 1.0)
     search.look(points, jobs)
     if math.isinf(search(search.lowest())):

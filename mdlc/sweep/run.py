@@ -6,7 +6,7 @@ import os
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,6 +28,7 @@ from mdlc.sweep.workers import Outcome, attempt, outcomes
 log = logging.getLogger("mdlc")
 _MOST_WARNINGS = 5
 _MOST_LINES = 12  # in one panel
+_WORTH_COMPILING = 16_000  # solves times variables, from which starting numba pays
 _MOST_JOBS = 4096
 _SHORTEST_HORIZON = 20  # as for `Model.solve`
 
@@ -165,7 +166,7 @@ class SweepRequest(NamedTuple):
 
 
 def job_for(
-    structure: Structure, anchor: Mapping[str, float], request: SweepRequest, jobs: int | None
+    structure: Structure, anchor: Mapping[str, float], request: SweepRequest, jobs: int | None, solves: int
 ) -> tuple[SweepJob, str]:
     """The job, and the digest by which a resumed sweep knows its own file."""
     require_smoothing(request.hp_filter)
@@ -179,7 +180,8 @@ def job_for(
     structure.neighbours.read_ahead()
     token = f"{identity} {os.urandom(8).hex()}"
     job = SweepJob(structure.source, structure.neighbours, anchor, request.pinned, *options, request.backend, token)
-    return job, identity
+    is_long = request.backend == "numba" or solves * len(structure.variables) >= _WORTH_COMPILING
+    return replace(job, is_long=is_long), identity
 
 
 def run_sweep(
@@ -194,7 +196,7 @@ def run_sweep(
     """Solve at every point that the file `out` does not hold already, adding each row to it as it finishes."""
     if resume and out is None:
         raise UsageError("--resume needs the file of the sweep to continue", hint="Pass --out FILE.csv.")
-    job, identity = job_for(structure, points[0], request, jobs)
+    job, identity = job_for(structure, points[0], request, jobs, len(points))
     paths = job.report
     journal = sweep_log.SweepLog(Path(out), points, identity) if out is not None else None
     columns, done = journal.read(paths, resume, job) if journal else ([], [])

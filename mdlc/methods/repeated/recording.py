@@ -1,6 +1,6 @@
 """Recording the way from some parameters, through a file's assignments and its steady state, to the linear system."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +17,12 @@ from mdlc.numerics.rank import least_step
 from mdlc.numerics.verifier import EXACT
 from mdlc.solvers.perturbation.linearizer import FirstOrder
 from mdlc.solvers.steady.system import StaticSystem
+from mdlc.symbolic import elementary
 from mdlc.symbolic import expressions as ex
 from mdlc.syntax import tree
 
 _HARMLESS = ("steady", "check", "resid", "model_diagnostics", "model_info")
+_IDLE_WORDS = ("close", "all", "clc", "pi")
 
 
 class Recording(NamedTuple):
@@ -35,25 +37,38 @@ class Recording(NamedTuple):
     moments: dict[int, int]
 
 
+def _followed(structure: Structure) -> Iterator[tree.Statement]:
+    """The statements that `solve` runs. Without a `stoch_simul`, it stops at an estimation."""
+    for step in structure.script:
+        is_estimation = isinstance(step, tree.Command) and step.name == "estimation"
+        if step is structure.stop or (is_estimation and structure.stop is None):
+            return
+        yield step
+
+
 def is_plain(structure: Structure) -> bool:
-    """Whether the file only gives values, and then perhaps finds the steady state."""
+    """Whether the file only gives values, and then perhaps finds the steady state. MATLAB may set constants, once."""
     extras = (
-        structure.has_matlab, structure.has_steady_state_file, structure.is_replayed, structure.planner,
+        structure.has_steady_state_file, structure.is_replayed, structure.planner,
         structure.externals, structure.auxiliaries, any(own.bounds for own in structure.equations),
         {line.target for line in structure.closed_form} & structure.closed_form_inputs,
     )  # fmt: skip
+    arithmetic = {*structure.helpers, *structure.parameters, *elementary.FUNCTIONS, *_IDLE_WORDS}
+    helpers = [name for step in structure.script if isinstance(step, tree.Matlab) for name in step.assigned]
     has_solved = False
-    for step in structure.script:
+    for step in _followed(structure):
         if isinstance(step, tree.Command):
             has_solved = True
-            fits = step.name in _HARMLESS or step is structure.stop or step.name.startswith("write_latex")
+            fits = step.name in _HARMLESS or step.name.startswith("write_latex")
         elif isinstance(step, tree.Block):
             fits = step.kind in ("shocks", "estimated_params") or (step.kind == "initval" and not has_solved)
+        elif isinstance(step, tree.Matlab):
+            fits = not step.inner and step.words <= arithmetic
         else:
             fits = isinstance(step, tree.Assignment) and not has_solved
         if not fits:
             return False
-    return not any(extras)
+    return not any(extras) and len(helpers) == len(set(helpers))
 
 
 def record(compiled: CompiledModel, names: Sequence[str], solved: Equilibrium, first: FirstOrder) -> Recording:
@@ -103,7 +118,11 @@ def _follow(tracer: Tracer, pinned: dict[str, Traced]) -> tuple[dict[str, Real],
     known: dict[str, Real] = {**dict.fromkeys(structure.levels, np.float64(0.0)), **pinned}
     late = {line.target for line in structure.closed_form} | set(structure.levels)
     moments, assigned = {}, []
-    for step in structure.script:
+    for step in _followed(structure):
+        if isinstance(step, tree.Matlab) and any(isinstance(known.get(word), Traced) for word in step.words):
+            raise NeedsInterpreter("MATLAB code reads a value that moves")
+        if isinstance(step, tree.Matlab) and step.words & late:
+            raise NeedsInterpreter("MATLAB code may read the steady state")
         if isinstance(step, tree.Block) and step.kind == "shocks":
             for expr in (own for line in step.items if isinstance(line, tree.Clause) for own in line.values):
                 if ex.names(expr) & late:

@@ -1,5 +1,6 @@
 """The first-order decision rule."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -7,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mdlc.arrays import TINY, Array
+from mdlc.numerics.large_systems import LARGE, inverse_by_blocks, solve_by_substitution
 from mdlc.numerics.rank import reciprocal
 from mdlc.numerics.tensors import flushed
 from mdlc.numerics.threads import blas_threads_for
 from mdlc.solvers.perturbation.linear_system import LinearSystem, NoUniqueSolution, Timing
+from mdlc.solvers.perturbation.radius import radius_below
 
 STABLE = 1 + 1e-6  # Dynare's threshold: a unit root counts as stable
 
@@ -37,8 +40,6 @@ _VANISHED = 1e-3  # one effect; a unit root would keep it of order one
 _FADING = 1e-4  # one effect; from here squaring soon gives subnormal numbers
 
 _NEARLY_SINGULAR = 1e12  # |current| * |foresight|, at which rounding error decides the roots
-_MOST_SQUARINGS = 15  # before eigenvalues are computed instead
-_CONTRACTS = 0.5  # a norm that is below one, whatever the rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,16 @@ class DecisionRule:
     @cached_property
     def inverse_unstable_roots(self) -> Array:
         return -np.linalg.eigvals(self.foresight[self.timing.forward])
+
+
+class _Vanished(NamedTuple):
+    """Whether the effect of the distant past died out, and that of the distant future."""
+
+    past: bool
+    future: bool
+
+
+_NEITHER = _Vanished(False, False)
 
 
 def solve_first_order(system: LinearSystem, threshold: float = STABLE) -> DecisionRule:
@@ -105,7 +116,7 @@ def cyclic_reduction(system: LinearSystem, threshold: float, is_stationary: bool
         if residual < _CLEAN:
             # A guess couples equations that are not coupled, so effects may then vanish by rounding alone.
             inner = min(threshold, 2 - STABLE) if is_stationary else threshold
-            return rule if _roots_split(rule, inner, threshold, vanished and guess is None) else None
+            return rule if _roots_split(rule, inner, threshold, vanished if guess is None else _NEITHER) else None
         if residual < _NEAR:
             guess = rule.transition[system.timing.forward]
         elif guess is None:
@@ -115,10 +126,10 @@ def cyclic_reduction(system: LinearSystem, threshold: float, is_stationary: bool
     return None
 
 
-def _corrected(system: LinearSystem, guess: Array | None) -> tuple[DecisionRule, bool]:
-    """One attempt: the rule, and whether the effects of the past and of the future vanished."""
+def _corrected(system: LinearSystem, guess: Array | None) -> tuple[DecisionRule, _Vanished]:
+    """One attempt: the rule, and which effects vanished."""
     today = _solve_for_today(system, guess)
-    correction, vanished = _eliminate_the_future(today, system.timing, guess)
+    correction, vanished = _eliminate_the_future(today, guess)
     return _with_expectations(system, today, correction), vanished
 
 
@@ -145,14 +156,49 @@ def _arbitrary_guess(timing: Timing) -> Array:
     return _ARBITRARY_SIZE * scattered / max(1, columns) ** 0.5
 
 
-def _solve_for_today(system: LinearSystem, guess: Array | None) -> Array:
-    """The (n, s + f + k) matrix of y = today @ (y[states](-1), w, e).
+class _Channel(NamedTuple):
+    """How the states, or the forward-looking variables, enter the equations: as `columns` @ `mix` @ y[rows].
 
-    w = E y[forward](+1) - guess @ y[states] is the part of expectations that the guess misses.
+    If fewer equations than variables are involved, those equations' sums stand in for the variables.
     """
+
+    rows: Array
+    columns: Array
+    mix: Array | None = None
+
+    def read(self, by_variable: Array) -> Array:
+        return by_variable[self.rows] if self.mix is None else self.mix @ by_variable[self.rows]
+
+    def unmixed(self, effects: Array) -> Array:
+        """The effects of the variables, from those of what stands in for them."""
+        return effects if self.mix is None else effects @ self.mix
+
+
+def _channel(matrix: Array, rows: Array, may_mix: bool) -> _Channel:
+    if may_mix and len(equations := np.flatnonzero(matrix.any(axis=1))) < len(rows):
+        return _Channel(rows, np.equal.outer(np.arange(len(matrix)), equations).astype(float), matrix[equations])
+    return _Channel(rows, matrix)
+
+
+class _Today(NamedTuple):
+    """y = effects @ (x, w, e), where x and w are the `past` and the `future` as their channels have them.
+
+    w is the part of expectations that a guess misses: E y[forward](+1) - guess @ y[states].
+    """
+
+    effects: Array
+    past: _Channel
+    future: _Channel
+
+
+def _solve_for_today(system: LinearSystem, guess: Array | None) -> _Today:
     current = system.current if guess is None else _under_rule(system, guess)
+    may_mix = guess is None and len(current) >= LARGE
+    past = _channel(system.lag, system.timing.states, may_mix)
+    future = _channel(system.lead, system.timing.forward, may_mix)
     row_scales = reciprocal(np.abs(current).max(axis=1))[:, None]
-    return np.linalg.solve(current * -row_scales, np.hstack([system.lag, system.lead, system.shock]) * row_scales)
+    inputs = np.hstack([past.columns, future.columns, system.shock]) * row_scales
+    return _Today(solve_by_substitution(current * -row_scales, inputs), past, future)
 
 
 def _under_rule(system: LinearSystem, forward_rule: Array) -> Array:
@@ -169,31 +215,31 @@ class _Span(NamedTuple):
     last: Array  # gives the states at its end: (s, s + f)
 
 
-def _eliminate_the_future(today: Array, timing: Timing, guess: Array | None) -> tuple[Array, bool]:
-    """The correction of w = correction @ y[states], and whether the effects of the past and the future both vanished.
+def _eliminate_the_future(today: _Today, guess: Array | None) -> tuple[Array, _Vanished]:
+    """The correction of w = correction @ x, and which effects vanished.
 
     A span of one period is doubled until its far end no longer matters. Each doubling squares the error.
     """
-    states = len(timing.states)
-    width = states + len(timing.forward)
-    span = _Span(first=today[timing.forward, :width], last=today[timing.states, :width])
+    states, forward = today.past.columns.shape[1], today.future.columns.shape[1]
+    effects = today.effects[:, : states + forward]
+    span = _Span(first=today.future.read(effects), last=today.past.read(effects))
     if guess is not None:
         span.first[:, :states] -= guess
-    identity = np.eye(len(timing.forward))
+    identity = np.eye(forward)
     for doublings in range(_MOST_DOUBLINGS):
         if doublings >= _FEWEST_DOUBLINGS:
             past = np.abs(span.last[:, :states]).max(initial=0.0)
             future = np.abs(span.first[:, states:]).max(initial=0.0)
             if not past * future > _CONVERGED:  # NaN ends it too
-                vanished = doublings < _SURE_DOUBLINGS and max(past, future) < _VANISHED
-                return span.first[:, :states], bool(vanished)
+                vanished = _Vanished(past < _VANISHED, future < _VANISHED)
+                return span.first[:, :states], vanished if doublings < _SURE_DOUBLINGS else _NEITHER
             if min(past, future) < _FADING:
                 span = _Span(flushed(span.first), flushed(span.last))
-        span = _doubled(span, identity)
-    return span.first[:, :states], False
+        span = _doubled(span, identity, inverse_by_blocks if guess is None else np.linalg.inv)
+    return span.first[:, :states], _NEITHER
 
 
-def _doubled(span: _Span, identity: Array) -> _Span:
+def _doubled(span: _Span, identity: Array, inverse: Callable[[Array], Array]) -> _Span:
     """Two spans end to end. With states x, their joint at 1, first = [Fx Fw] and last = [Lx Lw]:
 
         w0 = Fx x0 + Fw w1,    x1 = Lx x0 + Lw w1,    w1 = Fx x1 + Fw w2,    x2 = Lx x1 + Lw w2.
@@ -205,7 +251,7 @@ def _doubled(span: _Span, identity: Array) -> _Span:
     last_x, last_w = span.last[:, :count], span.last[:, count:]
 
     # Each of these maps takes (x0, w2).
-    w1 = np.linalg.inv(identity - first_x @ last_w) @ np.concatenate([first_x @ last_x, first_w], axis=1)
+    w1 = inverse(identity - first_x @ last_w) @ np.concatenate([first_x @ last_x, first_w], axis=1)
     x1 = last_w @ w1
     x1[:, :count] += last_x
     w0 = first_w @ w1
@@ -215,16 +261,16 @@ def _doubled(span: _Span, identity: Array) -> _Span:
     return _Span(w0, x2)
 
 
-def _with_expectations(system: LinearSystem, today: Array, correction: Array) -> DecisionRule:
-    """Solve y = K (y[states](-1), e) + W w and w = correction @ y[states] for y. `today` holds K and W."""
-    states = system.timing.states
-    first_w = len(states)
+def _with_expectations(system: LinearSystem, today: _Today, correction: Array) -> DecisionRule:
+    """Solve y = K (x(-1), e) + W w and w = correction @ x for y. `today` holds K and W."""
+    effects, past, future = today
+    first_w = correction.shape[1]
     first_shock = first_w + len(correction)
-    on_known = np.hstack([today[:, :first_w], today[:, first_shock:]])
-    on_w = today[:, first_w:first_shock]
-    with_feedback = on_w @ np.linalg.inv(np.eye(len(correction)) - correction @ on_w[states])
-    rule = on_known + with_feedback @ (correction @ on_known[states])
-    return DecisionRule(system, transition=rule[:, :first_w], impact=rule[:, first_w:], foresight=-with_feedback)
+    on_known = np.hstack([effects[:, :first_w], effects[:, first_shock:]])
+    on_w = effects[:, first_w:first_shock]
+    with_feedback = on_w @ np.linalg.inv(np.eye(len(correction)) - correction @ past.read(on_w))
+    rule = on_known + with_feedback @ (correction @ past.read(on_known))
+    return DecisionRule(system, past.unmixed(rule[:, :first_w]), rule[:, first_w:], -future.unmixed(with_feedback))
 
 
 def _residual(rule: DecisionRule) -> float:
@@ -240,21 +286,10 @@ def _residual(rule: DecisionRule) -> float:
     return float(np.max(residuals / (sizes + TINY)))
 
 
-def _roots_split(rule: DecisionRule, inner: float, threshold: float, vanished: bool) -> bool:
-    """Whether the rule's roots are `inner`, and the rest unstable. If the effects `vanished`, none is near one."""
+def _roots_split(rule: DecisionRule, inner: float, threshold: float, vanished: _Vanished) -> bool:
+    """Whether the rule's roots are `inner`, and the rest unstable. An effect that `vanished` has no root near one."""
     if np.abs(rule.system.current).max() * np.abs(rule.foresight).max(initial=0.0) > _NEARLY_SINGULAR:
         return False
-    if vanished and abs(threshold - 1) < _SURE_THRESHOLD:
-        return True
-    inside = _radius_below(rule.transition[rule.timing.states], inner)
-    return inside and _radius_below(rule.foresight[rule.timing.forward], 1 / threshold)
-
-
-def _radius_below(matrix: Array, bound: float) -> bool:
-    """Whether every eigenvalue is inside the bound. A small power of the matrix usually proves it more cheaply."""
-    power = matrix / bound
-    for squarings in range(_MOST_SQUARINGS):
-        if squarings % 2 == 0 and np.abs(power).sum(axis=1).max(initial=0.0) < _CONTRACTS:
-            return True
-        power = flushed(power @ power)
-    return bool(np.abs(np.linalg.eigvals(matrix)).max() < bound)
+    past, future = vanished if abs(threshold - 1) < _SURE_THRESHOLD else _NEITHER
+    inside = (past and future) or radius_below(rule.transition[rule.timing.states], inner)
+    return inside and (future or radius_below(rule.foresight[rule.timing.forward], 1 / threshold))
