@@ -71,6 +71,10 @@ model;
   [name='Policy shock']    rstar = (1 - rho_rstar)*rbar + rho_rstar*rstar(-1) + eps_rstar;
 end;
 
+initval;
+  Y = 1;  w = 1/mu;  dividends = 1 - 1/mu;  r = rbar;  rstar = rbar;  taxes = rbar*B;
+end;
+
 calibration;
   beta: pi = 0;
   vphi: Y = 1;

@@ -64,6 +64,10 @@ model;
   [name='Productivity']  z = rho_z*z(-1) + eps_z;
 end;
 
+initval;
+  Y = 1;  K = alpha/(r_bar + delta);  r = r_bar;  w = 1 - alpha;
+end;
+
 calibration;
   beta: r = r_bar;
 end;

@@ -1,6 +1,7 @@
 """Theoretical moments, whichever method solved the model."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,9 +9,11 @@ import numpy as np
 
 from mdlc.arrays import Array
 from mdlc.numerics.hp_filter import hp_cycle
+from mdlc.numerics.threads import one_blas_thread
 
 # A standard deviation this small, relative to the largest, is rounding error: the variable is constant.
 _CONSTANT = 1e-13
+_LONG_SAMPLE = 10_000  # periods, over which BLAS's threads would mostly wait for each other
 _FLAT = 1e-14  # and so is a path whose range is this small, relative to its mean
 
 
@@ -76,10 +79,10 @@ def sample_moments(
     cycle = hp_cycle(path, hp_filter) if hp_filter else path - mean
     cycle[:, np.ptp(path, axis=0) <= _FLAT * np.abs(mean)] = 0.0
     own = [np.einsum("tv,tv->v", cycle[lag:], cycle[:-lag]) / periods for lag in range(1, lags + 1)]
-    covariance = cycle.T @ cycle / periods
     autocovariance = np.reshape(own, (lags, len(mean))).T
 
     def at_lag(lag: int) -> Array:
-        return cycle[lag:].T @ cycle[:-lag] / periods
+        with one_blas_thread() if periods > _LONG_SAMPLE else nullcontext():
+            return cycle[lag:].T @ cycle[: max(0, periods - lag)] / periods
 
-    return MomentArrays(variables, (), mean, covariance, autocovariance, None, hp_filter, units, at_lag)
+    return MomentArrays(variables, (), mean, at_lag(0), autocovariance, None, hp_filter, units, at_lag)

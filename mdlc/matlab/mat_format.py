@@ -184,7 +184,7 @@ def _element(kind: int, data: bytes) -> bytes:
     if 0 < len(data) <= 4:
         return struct.pack("<HH", kind, len(data)) + data.ljust(4, b"\0")
     require_size(len(data) / 8)
-    return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+    return b"".join([struct.pack("<II", kind, len(data)), data, bytes(-len(data) % 8)])
 
 
 def _matrix(value: Value, path: str, left_out: list[str], name: str = "") -> bytes:
@@ -203,7 +203,7 @@ def _matrix(value: Value, path: str, left_out: list[str], name: str = "") -> byt
     else:
         halves = [array.real, array.imag] if array.dtype.kind == "c" else [array]
         flags = _REAL | (_IS_COMPLEX if len(halves) > 1 else 0)
-        parts = [_element(_DOUBLE, half.astype("<f8").tobytes("F")) for half in halves]
+        parts = [_element(_DOUBLE, np.asarray(half, "<f8").tobytes("F")) for half in halves]
     head = [
         (_UINT32, struct.pack("<II", flags, 0)),
         (_INT32, np.array(array.shape, "<i4").tobytes()),

@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 _WORTH_A_THREAD = 400_000  # operations; handing work over takes about as long
 _MOST_OPERATIONS = 1e15  # keeps an infinite estimate out of int()
-_MIDDLING = range(64, 600)  # rows of a matrix
+_MIDDLING = range(64, 300)  # rows of a matrix
 _serial = ContextVar("serial", default=False)
 
 

@@ -60,7 +60,7 @@ def sampler_rows(path):
 
     theirs = per_draw(peer, _PEER_DRAWS) if dynare(folder, "") else None
     ours = per_draw(lambda draws: process([*MDLC, "run", metropolis(path, draws)], folder).seconds, _OWN_DRAWS)
-    yield Row(f"A Metropolis draw, {work}", "Dynare", theirs, ours, 50)
+    yield Row(f"A Metropolis draw, {work}", "Dynare", theirs, ours)
 
     long = process([*MDLC, "run", metropolis(path, _YIELD_DRAWS, _CHAINS), "--json"], folder)
     summary = json.loads(long.output)["commands"][-1]
@@ -69,7 +69,7 @@ def sampler_rows(path):
     runs = [process([*command, seed], folder) for seed in range(_SEEDS)]
     seconds = float(np.median([run.seconds / worst_size(json.loads(run.output)) for run in runs]))
     theirs = theirs and Measure(theirs.seconds * draws_for_one / _CHAINS)
-    yield Row(f"An effective draw, {work}", "Dynare", theirs, Measure(seconds, max(run.megabytes for run in runs)), 100)
+    yield Row(f"An effective draw, {work}", "Dynare", theirs, Measure(seconds, max(run.megabytes for run in runs)))
 
 
 def density_rows(path, repeats):
@@ -84,10 +84,8 @@ def density_rows(path, repeats):
         return Measure(median(lambda: call(lambda: [evaluate(point) for _ in range(100)]), repeats).seconds / 100)
 
     value, long = cost(short, "judged"), cost(problem_at(method, method.follow({}), longer), "judged")
-    yield Row(
-        f"With the gradient, {path.stem}", "5 values", Measure(5 * value.seconds), cost(short, "with_gradient"), 1
-    )
-    yield Row(f"Ten times the sample, {path.stem}", "10 values", Measure(10 * value.seconds), long, 1)
+    yield Row(f"With the gradient, {path.stem}", "5 values", Measure(5 * value.seconds), cost(short, "with_gradient"))
+    yield Row(f"Ten times the sample, {path.stem}", "10 values", Measure(10 * value.seconds), long)
 
 
 def rows(folder, repeats, files):

@@ -77,17 +77,17 @@ def pruned_moments(folder, repeats):
         theirs = process(["sh", "-c", f"{script} || test $? = {_KILLED}"], folder)
         peer += ", unfinished" * (theirs.seconds >= _PATIENCE)
     ours = median(lambda: process([*MDLC, "run", "pruned.mod"], folder, folder / "cache"), max(repeats, 3))
-    return Row("Third order with pruned moments, warm", peer, theirs, ours, 20)
+    return Row("Third order with pruned moments, warm", peer, theirs, ours)
 
 
 def rows(folder, repeats, files):
     (folder / "third.mod").write_text(_SECTORS + "stoch_simul(order=3, irf=0, nomoments, nograph);\n")
-    yield whole_process(folder, "third.mod", "Third order (40 variables, 15 states, 8 shocks)", repeats, None, 2)[1]
+    yield whole_process(folder, "third.mod", "Third order (40 variables, 15 states, 8 shocks)", repeats)[1]
     yield pruned_moments(folder, repeats)
     floor = "wanted = 0.01 + 0.2*z1; [name='tax', relax='floor'] tax = wanted; [name='tax', bind='floor'] tax = 0.005;"
     (folder / "floor_.mod").write_text(with_policy(floor, "wanted = 0.01; tax = 0.01;", "var tax wanted;") + _FLOOR)
-    yield whole_process(folder, "floor_.mod", "OccBin (43 variables, 200 surprises)", repeats, None, 5)[1]
+    yield whole_process(folder, "floor_.mod", "OccBin (43 variables, 200 surprises)", repeats)[1]
     rule = "tax = 0.01 + lean*z1 + react*(y1/y1(-1) - 1);"
     declared = "var tax; parameters lean react; lean = 0; react = 0;"
     (folder / "rule.mod").write_text(with_policy(rule, "tax = 0.01;", declared) + _RULE)
-    yield whole_process(folder, "rule.mod", "osr (42 variables, 2 coefficients)", repeats, None, 5)[1]
+    yield whole_process(folder, "rule.mod", "osr (42 variables, 2 coefficients)", repeats)[1]

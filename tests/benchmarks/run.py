@@ -13,6 +13,7 @@ import against_python
 import estimation
 import nonlinear
 import on_grids
+import output
 
 import mdlc
 
@@ -20,6 +21,7 @@ GROUPS = {
     "dynare": against_dynare.rows,
     "estimation": estimation.rows,
     "nonlinear": nonlinear.rows,
+    "output": output.rows,
     "memory": against_dynare.memory_rows,
     "portfolio": against_python.portfolio_rows,
     "households": against_python.household_rows,
@@ -37,7 +39,7 @@ def main():
     warnings.simplefilter("ignore")
     compileall.compile_dir(Path(mdlc.__file__).parent, quiet=1)  # as pip does, unless the install is editable
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-    print("| Work | Peer | Peer's time | mdlc's time | Ratio | Aim |\n|---|---|--:|--:|--:|--:|")
+    print("| Work | Peer | Peer's time | mdlc's time | Ratio |\n|---|---|--:|--:|--:|")
     for group in options.only or GROUPS:
         with tempfile.TemporaryDirectory() as folder:
             files = [

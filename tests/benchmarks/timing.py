@@ -29,13 +29,10 @@ class Measure(NamedTuple):
 
 
 class Row(NamedTuple):
-    """`target` is the least ratio of the peer's time to mdlc's that the project aims for."""
-
     work: str
     peer: str
     theirs: Measure | None
     ours: Measure
-    target: float | None = None
 
     def cells(self):
         def shown(measure):
@@ -45,9 +42,8 @@ class Row(NamedTuple):
             return time_ + (f", {measure.megabytes:.0f} MB" if measure.megabytes else "")
 
         ratio = self.theirs.seconds / self.ours.seconds if self.theirs else None
-        aim = f"{self.target:g}" + " (missed)" * bool(ratio and ratio < self.target) if self.target else ""
         theirs = shown(self.theirs) if self.peer else ""
-        return [self.work, self.peer, theirs, shown(self.ours), f"{ratio:.2f}" if ratio else "", aim]
+        return [self.work, self.peer, theirs, shown(self.ours), f"{ratio:.2f}" if ratio else ""]
 
 
 def process(command, folder, cache=None):

@@ -111,10 +111,13 @@ def test_the_parts_of_a_decomposition_sum_to_the_total(cli, tmp_path, growth):
 
 
 def test_a_sweep_reuses_the_jacobians_of_unchanged_households(monkeypatch):
-    calls, news = [], LinearHouseholds._news
-    monkeypatch.setattr(
-        LinearHouseholds, "_news", lambda self, name, *rest: calls.append(name) or news(self, name, *rest)
-    )
+    calls, fill = [], LinearHouseholds._fill_rows
+
+    def counted(self, fake_news, *rest):
+        calls.extend(name for name, _ in fake_news[slice(*rest[-2:])])
+        fill(self, fake_news, *rest)
+
+    monkeypatch.setattr(LinearHouseholds, "_fill_rows", counted)
     mdlc.loads(GROWTH).sweep({"rho_z": [0.2, 0.5, 0.8]}, "moments.std.K", horizon=HORIZON, jobs=1)
     assert sorted(calls) == ["r", "w"]
     calls.clear()
@@ -157,3 +160,14 @@ def test_a_tighter_limit_needs_a_grid_that_covers_the_old_debts():
 def test_households_that_nothing_sums_over():
     solution = solve(changed(PRICES, ("A = SUM(a); C = SUM(c); capped = SUM(a > 1);", "A = 0; C = 0; capped = 0;")))
     assert solution.to_dict()["households"] == solve(PRICES).to_dict()["households"]
+
+
+def test_a_large_grid_gives_the_same_responses_in_pieces(monkeypatch, growth):
+    monkeypatch.setattr("mdlc.households.linear.jacobians.MOST_HELD", 2e5)
+    monkeypatch.setattr("mdlc.households.linear.jacobians._MOST_PUSHES", 0)
+    assert_close(mdlc.loads(GROWTH).solve(horizon=HORIZON).irf().values, growth.irf().values, 1e-10)
+
+
+def test_newtons_method_only_saves_backward_steps(monkeypatch, growth):
+    monkeypatch.setattr("mdlc.households.problem.stationary.accelerate", lambda *_: None)
+    assert_close(mdlc.loads(GROWTH).solve(horizon=HORIZON).irf().values, growth.irf().values, 1e-6)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mdlc import limits
 from mdlc.arrays import Array
 from mdlc.codegen.compiled import CompiledModel
 from mdlc.errors import ModelFileError, SolutionError, note, warn
@@ -57,6 +58,8 @@ def policies_along(stationary: Stationary, prices: Prices, periods: int, curved:
 
     `curved` interpolates the passive variables, such as a value function, smoothly enough to differentiate twice.
     """
+    what = f"a path of {periods:,} periods for the {stationary.block.name}"
+    limits.require_memory(periods * stationary.policies.nbytes, what, stationary.block.source.at, "Use fewer points.")
     policies = np.empty((periods, *stationary.policies.shape))
     failed = np.empty((periods, stationary.space.size), bool)
     has_spare_points = bool((stationary.space.assets < stationary.bounds[0, : len(stationary.space.grids)]).any())

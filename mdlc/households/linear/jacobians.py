@@ -7,15 +7,17 @@ Below, T is the horizon and N the number of grid points. A push is a change in t
 period: after the assets are chosen, and before the next shock is drawn.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mdlc.arrays import Array
 from mdlc.households.linear.linearization import Linear, Linearization, entry_slopes, linearize
+from mdlc.households.problem.space import MOST_HELD
 from mdlc.households.problem.stationary import Stationary, integrands, weighted
 from mdlc.numerics.banded import moved
 from mdlc.numerics.threads import cores, in_parallel, one_blas_thread
@@ -24,6 +26,7 @@ from mdlc.symbolic.expressions import Slot
 
 Paths = Mapping[str, Array]  # deviations from the steady state, by aggregate and period
 _WORTH_ALL_CORES = np.inf  # operations
+_MOST_PUSHES = 40e6  # bytes at a time
 
 
 class Impact(NamedTuple):
@@ -79,42 +82,57 @@ class LinearHouseholds:
         """
         missing = [name for name in aggregates if any((k, name, horizon) not in self._jacobians for k in sums)]
         if missing and sums:
-            expectations = self._expectation_vectors(sums, horizon)  # step 2 comes first: all aggregates share it
-
-            def fill(start: int, stop: int) -> None:
-                for name in missing[start:stop]:
-                    found = self._jacobians_in(name, sums, expectations, horizon)
-                    self._jacobians |= {(k, name, horizon): jacobian for k, jacobian in zip(sums, found)}
-
-            with one_blas_thread() if len(missing) >= cores() else nullcontext():
-                in_parallel(fill, len(missing), operations=_WORTH_ALL_CORES)
+            fake_news = {name: np.empty((len(sums), horizon, horizon + self._lag(name))) for name in missing}
+            for first, expectations in self._expectation_vectors(sums, horizon):  # all aggregates share step 2
+                fill = partial(self._fill_rows, list(fake_news.items()), sums, first, expectations)
+                with one_blas_thread() if len(missing) >= cores() else nullcontext():
+                    in_parallel(fill, len(missing), operations=_WORTH_ALL_CORES)
+            for name, matrices in fake_news.items():
+                for k, by_date in zip(sums, matrices):  # the later the date in the backward pass, the smaller is s
+                    self._jacobians[k, name, horizon] = _accumulated(by_date[:, ::-1])[:, self._lag(name) :]
         return {(k, name): self._jacobians[k, name, horizon] for k in sums for name in aggregates}
 
-    def _jacobians_in(self, name: str, sums: Sequence[int], expectations: Array, horizon: int) -> list[Array]:
-        """Steps 1, 3 and 4, for one aggregate."""
-        d_outputs, d_distribution = self._news(name, sums, horizon)
-        fake_news = [_fake_news_matrix(own, d_distribution, vectors) for own, vectors in zip(d_outputs.T, expectations)]
-        return [_accumulated(matrix)[:, self._lag(name) :] for matrix in fake_news]
+    def _fill_rows(
+        self, fake_news: list[tuple[str, Array]], sums: Sequence[int], first: int, expectations: Array, start: int,
+        stop: int,
+    ) -> None:  # fmt: skip
+        """Steps 1 and 3, for some aggregates and the E[t] from the `first`: one backward pass from a change at T - 1.
 
-    def _news(self, name: str, sums: Sequence[int], horizon: int) -> tuple[Array, Array]:
-        """Step 1: dY and dD, from one backward pass from a unit change at date T - 1.
-
-        They stay by date, which is s backwards, since a reversed view of dD would cost a copy in step 3.
+        The columns stay by date, which is s backwards, since a reversed view of dD would cost a copy.
         """
-        change = np.zeros(horizon)
-        change[-1] = 1.0
-        effects = self._backward(self._by_slot({name: change}, horizon + self._lag(name)), sums)
-        return effects.totals, effects.pushes
+        for name, matrices in fake_news[start:stop]:
+            change = np.zeros(matrices.shape[1])
+            change[-1] = 1.0
+            path, carried = self._by_slot({name: change}, matrices.shape[2]), self._nothing_carried()
+            for dates in self._stretches(len(path))[::-1]:
+                d_outputs, d_distribution, _ = self._backward(path[dates], sums, carried)
+                matrices[:, 0, dates] = d_outputs.T
+                matrices[:, 1 + first : 1 + first + expectations.shape[1], dates] = expectations @ d_distribution.T
 
-    def _expectation_vectors(self, sums: Sequence[int], horizon: int) -> Array:
-        """Step 2: E[0] = P @ y and E[t] = P @ L @ E[t - 1], by sum, t and grid point.
+    def _expectation_vectors(self, sums: Sequence[int], horizon: int) -> Iterator[tuple[int, Array]]:
+        """Step 2: E[0] = P @ y and E[t] = P @ L @ E[t - 1], by sum, t and grid point; and the first t.
 
-        y is the integrand, P the transition of the shock, and L the lottery over the assets chosen.
+        y is the integrand, P the transition of the shock, and L the lottery over the assets chosen. On a large grid,
+        they come in several batches, each of which overwrites the last.
         """
-        vectors = np.empty((len(sums), horizon - 1, self.space.size))
-        for total, out in zip(sums, vectors):
-            self.stationary.motion.expect_along(self.outcomes[total], out)
-        return vectors
+        stationary, values = self.stationary, self.outcomes[list(sums)]
+        batches = math.ceil((horizon - 1) * values.nbytes / MOST_HELD)
+        vectors = np.empty((len(sums), math.ceil((horizon - 1) / batches), self.space.size))
+        for first in range(0, horizon - 1, vectors.shape[1]):
+            batch = vectors[:, : horizon - 1 - first]
+            for own, out in zip(values, batch):
+                stationary.motion.expect_along(own, out)
+                own[:] = stationary.lottery.average(out[-1])
+            yield first, batch
+
+    def _stretches(self, periods: int) -> list[slice]:
+        """The dates, cut so that the pushes of one stretch take little memory."""
+        length = max(math.isqrt(periods), int(_MOST_PUSHES / (8 * self.space.size)))
+        return [slice(first, min(first + length, periods)) for first in range(0, periods, length)]
+
+    def _nothing_carried(self) -> Array:
+        """What a backward pass starts from."""
+        return np.zeros((len(self._carried.direct), self.space.size))
 
     def _lag(self, name: str) -> int:
         """The longest lag with which households face the aggregate."""
@@ -163,7 +181,7 @@ class LinearHouseholds:
         in_inputs = self.linear.integrands.direct[: self.count] @ mass
         return in_tables, in_inputs
 
-    def _backward(self, path: Array, sums: Sequence[int]) -> _Effects:
+    def _backward(self, path: Array, sums: Sequence[int], results: Array) -> _Effects:
         """The linearised backward steps along a path, which is by date and input, from its end to date 0.
 
         A term is an expression whose expectation the households' equations hold, such as (1 + r(+1))/c(+1); its table
@@ -177,11 +195,10 @@ class LinearHouseholds:
 
         An input that moves the chances of date t also moves that date's mass, and so dD[t] and dY[t].
 
-        The kernel fills `tables`, `pushes` (dD) and `totals` (dY) in place; `results` is its scratch space.
+        The `results` are the terms and the assets of the date after the path, and become those of its first date.
         """
         carried = self._carried
         in_tables, in_inputs = self._onto_sums
-        results = np.zeros((len(carried.direct), self.space.size))
         tables = np.zeros((carried.through.shape[1], self.space.size))
         pushes = np.zeros((len(path), self.space.size))
         totals = path @ in_inputs[list(sums)].T
@@ -192,6 +209,7 @@ class LinearHouseholds:
         self.block.kernels.linear_backward(
             carried.through, carried.direct, np.ascontiguousarray(path), self.linear.corners,
             self.linear.moves, self.space.chain.transition, in_tables[list(sums)], results, tables, pushes, totals,
+            np.empty((2, self.space.size)),
         )  # fmt: skip
         return _Effects(totals, pushes, tables)
 
@@ -211,22 +229,35 @@ class LinearHouseholds:
 
     def respond(self, paths: Paths, periods: int, surprise: Surprise | None = None) -> Array:
         """The path of every sum, (sums, periods), by one pass backward and one forward."""
-        lottery, size = self.stationary.lottery, self.space.size
+        motion, lottery, sums = self.stationary.motion, self.stationary.lottery, range(self.count)
         path = self._by_slot(paths, self._padded(periods))
-        totals, pushes, _ = self._backward(path, range(self.count))
-        if surprise is not None:
-            assets = np.einsum("qjn,j->qn", surprise.policies[self.linear.movers], path[0])
-            moved = np.einsum("acn,an->cn", self.linear.moves, assets)
-            pushes[0] += np.bincount(lottery.corners.ravel(), moved.ravel(), size)
-            totals[0] += surprise.integrands[: self.count] @ self.stationary.mass @ path[0]
-        self.stationary.motion.carry_forward(pushes)
-        totals[1:] += pushes[:-1] @ self.stationary.motion.weighed(self.outcomes).T
-        return totals[:periods].T
+        stretches, carried = self._stretches(len(path)), [self._nothing_carried()]
+        for dates in stretches[:0:-1]:  # only what each stretch starts from is kept, and its pushes are found again
+            carried.append(carried[-1].copy())
+            self._backward(path[dates], (), carried[-1])
+        outcomes, found = motion.weighed(self.outcomes).T, np.zeros((len(path) + 1, self.count))
+        arrived = None
+        for dates in stretches:
+            totals, pushes, _ = self._backward(path[dates], sums, carried.pop())
+            if arrived is not None:
+                pushes[0] += motion.chosen(motion.weighed(arrived))
+            elif surprise is not None:
+                assets = np.einsum("qjn,j->qn", surprise.policies[self.linear.movers], path[0])
+                moved = np.einsum("acn,an->cn", self.linear.moves, assets)
+                pushes[0] += np.bincount(lottery.corners.ravel(), moved.ravel(), self.space.size)
+                totals[0] += surprise.integrands[: self.count] @ self.stationary.mass @ path[0]
+            motion.carry_forward(pushes)
+            found[dates] += totals
+            found[1:][dates] += pushes @ outcomes
+            arrived = pushes[-1].copy()
+        return found[:periods].T
 
     def on_impact(self, paths: Paths, periods: int, surprise: Surprise | None = None) -> Impact:
         """How each household responds at date 0, when it learns of the paths."""
         path = self._by_slot(paths, self._padded(periods))
-        tables = self._backward(path, ()).tables
+        carried = self._nothing_carried()
+        for dates in self._stretches(len(path))[::-1]:
+            tables = self._backward(path[dates], (), carried).tables
         corners = self.linear.corners
         in_policies = self.linear.policies.at(tables, corners, path[0])
         in_integrands = self.linear.integrands.at(tables, corners, path[0])
@@ -271,12 +302,6 @@ class LinearHouseholds:
         in_policies = sum(unit.policies * carried[name, -1] for name, unit in units.items())
         in_integrands = sum(unit.integrands * carried[name, -1] for name, unit in units.items())
         return Surprise(np.asarray(in_policies), np.asarray(in_integrands))
-
-
-def _fake_news_matrix(d_output: Array, d_distribution: Array, expectations: Array) -> Array:
-    """Step 3: the effect at t of news at date 0 of a change at s, which is withdrawn at date 1."""
-    by_date = np.vstack([d_output, expectations @ d_distribution.T])
-    return by_date[:, ::-1]  # the later the date in the backward pass, the smaller is s
 
 
 def _accumulated(fake_news: Array) -> Array:

@@ -130,11 +130,12 @@ class Backward:
             return guess
         raise self.infeasible(policies)
 
-    def step(self, policies: Array) -> bool:
+    def step(self, policies: Array, nudge: tuple[int, float] | None = None) -> bool:
         """Replace tomorrow's core policies by today's. False if some grid point has no solution.
 
         terms = f(tomorrow's policies) and tables = transition @ terms, both by term and grid point. Today's policies
-        then solve the equations at each point, with the tables interpolated at the assets chosen.
+        then solve the equations at each point, with the tables interpolated at the assets chosen. A `nudge` names a
+        term, and a factor on it.
         """
         module, kernels, space = self.block.module, self.block.kernels, self.space
         self._is_stepping = True
@@ -157,6 +158,8 @@ class Backward:
 
         with np.errstate(all="ignore"):
             in_parallel(fill_terms, space.size, operations=10 * space.size)
+            if nudge:
+                self.terms[nudge[0]] *= nudge[1]
             self.failure = max(in_parallel(expect, states, operations=(20 + states) * space.size))
             self.has_lost_origin = self.failure >= 0
             if self.has_lost_origin:

@@ -57,10 +57,10 @@ class Envelope(Backward):
             policies[self._best_row], policies[self._chance_row],
         )  # fmt: skip
 
-    def step(self, policies: Array) -> bool:
+    def step(self, policies: Array, nudge: tuple[int, float] | None = None) -> bool:
         if self.inertia:
             self._last_cells = self._cells_chosen(policies)
-        return super().step(policies)
+        return super().step(policies, nudge)
 
     def _worth(self, policies: Array, points: Array) -> Array:
         """The value, and the inertia of any solution that is on the point's last branch."""

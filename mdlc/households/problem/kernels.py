@@ -2,7 +2,8 @@
 
 A grid point's index is its exogenous state times the number of asset points, plus its asset point. `corners[:, i]` are
 the points between which the household at i splits its choice, and `weights[:, i]` their chances.
-`first` and `last` bound a range of exogenous states.
+`first` and `last` bound a range of exogenous states. Corners come in pairs, and a loop takes several sources at once
+where it can, because memory is slower than arithmetic.
 """
 
 import math
@@ -19,11 +20,18 @@ def mix(transition: Array, values: Array, out: Array, first: int, last: int) -> 
         row = out[state * width : (state + 1) * width]
         for i in range(width):
             row[i] = 0.0
-        for other in range(len(transition)):
-            chance, source = transition[state, other], values[other * width : (other + 1) * width]
-            if chance != 0.0:
+        chances, other = transition[state], 0
+        while other < len(chances):
+            p, x = chances[other], values[other * width :]
+            if other + 2 < len(chances) and p * chances[other + 1] * chances[other + 2] != 0.0:
+                q, r, y, z = chances[other + 1], chances[other + 2], x[width:], x[2 * width :]
                 for i in range(width):
-                    row[i] += chance * source[i]
+                    row[i] += p * x[i] + q * y[i] + r * z[i]
+                other += 2
+            elif p != 0.0:  # an infinite value without a chance counts for nothing
+                for i in range(width):
+                    row[i] += p * x[i]
+            other += 1
 
 
 def straighten(table: Array, curvature: float) -> float:
@@ -108,20 +116,27 @@ def scatter(mass: Array, corners: Array, weights: Array, out: Array, start: int,
     """Move the mass of whole exogenous states to the assets chosen."""
     for i in range(start, stop):
         out[i] = 0.0
-    for corner in range(len(corners)):
-        places, chances = corners[corner], weights[corner]
-        for i in range(start, stop):
-            out[places[i]] += mass[i] * chances[i]
+    own = mass[start:stop]
+    for corner in range(0, len(corners), 2):
+        low, high = corners[corner, start:stop], corners[corner + 1, start:stop]
+        p, q = weights[corner, start:stop], weights[corner + 1, start:stop]
+        for i in range(len(own)):
+            out[low[i]] += own[i] * p[i]
+            out[high[i]] += own[i] * q[i]
 
 
 def gather(values: Array, corners: Array, weights: Array, out: Array) -> None:
     """Average the values over each point's lottery: the transpose of `scatter`."""
     for i in range(len(out)):
         out[i] = 0.0
-    for corner in range(len(corners)):
-        places, chances = corners[corner], weights[corner]
+    _add_gathered(values, corners, weights, out)
+
+
+def _add_gathered(values: Array, corners: Array, weights: Array, out: Array) -> None:
+    for corner in range(0, len(corners), 2):
+        low, high, p, q = corners[corner], corners[corner + 1], weights[corner], weights[corner + 1]
         for i in range(len(out)):
-            out[i] += values[places[i]] * chances[i]
+            out[i] += values[low[i]] * p[i] + values[high[i]] * q[i]
 
 
 def advance(mass: Array, corners: Array, weights: Array, backward: Array, scratch: Array, periods: int) -> None:
@@ -141,9 +156,31 @@ def expected_paths(
         mix(transition, scratch, out[t], 0, len(transition))
 
 
+def linear_steps(
+    change: Array, residual: Array, slopes: Array, inverse: Array, corners: Array, weights: Array, transition: Array,
+    growth: Array, felt: Array, periods: int,
+) -> None:  # fmt: skip
+    """change = residual + slopes @ felt, so many times. `felt` is each table's relative `growth` at the choices."""
+    for _ in range(periods):
+        for k in range(len(change)):
+            table, factors = growth[k], inverse[k]
+            mix(transition, change[k], table, 0, len(transition))
+            for i in range(len(table)):
+                table[i] *= factors[i]
+            gather(table, corners, weights, felt[k])
+        for term in range(len(change)):
+            row, constant = change[term], residual[term]
+            for i in range(len(row)):
+                row[i] = constant[i]
+            for k in range(len(change)):
+                own, source = slopes[k, term], felt[k]
+                for i in range(len(row)):
+                    row[i] += own[i] * source[i]
+
+
 def linear_backward(
     through: Array, direct: Array, path: Array, corners: Array, moves: Array, transition: Array, onto: Array,
-    results: Array, tables: Array, pushes: Array, totals: Array,
+    results: Array, tables: Array, pushes: Array, totals: Array, scratch: Array,
 ) -> None:  # fmt: skip
     """The linearised backward steps along a path of the inputs, from its end.
 
@@ -167,18 +204,25 @@ def linear_backward(
                 if change != 0.0:
                     for i in range(size):
                         row[i] += slopes[i] * change
-            for corner in range(len(corners)):
-                places = corners[corner]
-                for k in range(terms):
-                    table, slopes = tables[k], through[result, k, corner]
-                    for i in range(size):
-                        row[i] += slopes[i] * table[places[i]]
-        for corner in range(moves.shape[1]):
-            for asset in range(len(moves)):
-                places, slopes = corners[corner], moves[asset, corner]
-                row, push = results[terms + asset], pushes[t]
+        for k in range(terms):
+            for corner in range(0, len(corners), 2):
+                table, low, high, x, y = tables[k], corners[corner], corners[corner + 1], scratch[0], scratch[1]
                 for i in range(size):
-                    push[places[i]] += slopes[i] * row[i]
+                    x[i], y[i] = table[low[i]], table[high[i]]
+                for result in range(len(results)):
+                    row, p, q = results[result], through[result, k, corner], through[result, k, corner + 1]
+                    for i in range(size):
+                        row[i] += p[i] * x[i] + q[i] * y[i]
+        for corner in range(moves.shape[1]):
+            places, moved, push = corners[corner], scratch[0], pushes[t]
+            for i in range(size):
+                moved[i] = 0.0
+            for asset in range(len(moves)):
+                slopes, row = moves[asset, corner], results[terms + asset]
+                for i in range(size):
+                    moved[i] += slopes[i] * row[i]
+            for i in range(size):
+                push[places[i]] += moved[i]
 
 
 def _dot(left: Array, right: Array) -> float:

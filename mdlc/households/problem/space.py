@@ -23,6 +23,8 @@ from mdlc.syntax.tree import Expr
 _THINNING = {1: (4, 160), 2: (2, 36)}
 _HAIR = 1e-13  # of a grid's span
 _KINK_CLEARANCE = 100 * KINK_WIDTH  # a grid point nearer than this to a kink gives way to it
+MOST_HELD = 220e6  # bytes of expectations over the horizon, at a time
+_STRETCHES = 4  # held at once, each of about the square root of the horizon
 _BYTES_PER_VARIABLE = 400.0  # at each grid point, for its derivatives and past iterates
 
 
@@ -221,7 +223,8 @@ def build_space(
     """The block's grids, with three points for each kink. Raises if its Jacobians would not fit in memory."""
     rules = [block.grids[name] for name in (*(name for name, _ in block.discrete(0)), *block.states)]
     points = math.prod(point_count(rule, model_values) for rule in rules)
-    needed = points * (8.0 * horizon * (len(block.sums) + 2) + _BYTES_PER_VARIABLE * len(block.variables))
+    over_time = min(8.0 * points * horizon * len(block.sums), MOST_HELD) + _STRETCHES * 8.0 * points * horizon**0.5
+    needed = over_time + points * _BYTES_PER_VARIABLE * len(block.variables)
     what = f"the state space of the {block.name}, {points:,} points over {horizon} periods,"
     limits.require_memory(needed, what, rules[-1].at, "Use fewer grid points, or a shorter --horizon.")
     grids, found = [], []

@@ -9,6 +9,7 @@ import numpy as np
 from mdlc.arrays import TINY, Array
 from mdlc.errors import SolutionError
 from mdlc.households.compile.description import indicator_name
+from mdlc.households.problem.acceleration import accelerate
 from mdlc.households.problem.backward import NOTICEABLE, Backward
 from mdlc.households.problem.block import Bindings, CompiledBlock
 from mdlc.households.problem.derived import Derived
@@ -279,6 +280,10 @@ def _policies(backward: Backward, policies: Array, tolerance: float, stakes: Arr
         shares = np.where(is_value, 1.0, _NEAR_ZERO * (values.min(axis=1, keepdims=True) <= 0))
         return np.clip(stakes, _LEAST_STAKE, 1.0) / (sizes + shares * sizes.mean(axis=1, keepdims=True) + TINY)
 
+    def error_of(before: Array, after: Array) -> float:
+        return float(np.abs((after[rows] - before[rows]) * weigh(after[rows])).max())
+
+    accelerate(backward, policies, error_of, tolerance / _BACKWARD_STEPS)
     patience = _PATIENCE if backward.is_tolerant else np.inf
     for _ in range(_ATTEMPTS):
         found, error = fixed_point(advance, policies[rows], weigh, tolerance, _MOST_ROUNDS, patience=patience)
