@@ -55,7 +55,7 @@ def test_ferrante_gornemann(hank):
     assert np.abs(solution.irf()["walras"]).max() < 1e-7
 
 
-def test_ferrante_gornemann_figure_6(hank):
+def test_ferrante_gornemann_keep_mdlcs_own_share_of_labour_income(hank):
     parts = hank.solve().decompose("C").parts["eps_rstar"]
     assert parts["labinc"][0] / sum(parts.values())[0] == pytest.approx(0.61, abs=0.01)
 
@@ -64,12 +64,12 @@ def test_ferrante_gornemann_figure_6(hank):
     ("kappa_e", "gains"),
     [(0, [-0.42, -0.25, -0.13, -0.04, 0.25, -0.13]), (5, [-1.24, -0.72, -0.38, -0.17, 0.98, -0.39])],
 )
-def test_ferrante_gornemann_figure_14(hank, kappa_e, gains):
+def test_ferrante_gornemann_keep_mdlcs_own_gains_by_group(hank, kappa_e, gains):
     found = hank.with_parameters(kappa_e=kappa_e).solve().welfare().after_shock["eps_rstar"]
     assert_allclose([100 * found[group] for group in GROUPS], gains, atol=0.01, rtol=0.01)
 
 
-def test_ferrante_gornemann_figure_15_on_any_grid(hank):
+def test_recurring_shocks_hurt_every_group_on_any_grid(hank):
     """The paper has every group lose. The capitalists' loss is tiny, so any noise from the grid flips its sign."""
     found, finer = (hank.with_parameters(n_savings=n).solve().welfare().recurring for n in (360, 600))
     assert all(gain < 0 for gain in found.values())
@@ -89,7 +89,7 @@ def test_kolasa_table_3(spread, sigma, share):
     assert solution.moments().mean["sF"] == pytest.approx(share, abs=0.01)
 
 
-@pytest.mark.parametrize("template", ["households", "bellman"])
+@pytest.mark.parametrize("template", ["households", "bellman", "global"])
 def test_a_template_solves_without_warnings(cli, template):
     assert cli("new", "mine", "--template", template).status == 0
     assert warnings_of(lambda: mdlc.load("mine.mod").solve().to_text()) == []

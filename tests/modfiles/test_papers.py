@@ -74,7 +74,7 @@ def test_ferrante_gornemann_steady_state():
         ("fg2022_rank_banks", {"zeta": 0.001}, {"Y": -0.51}),
     ],
 )
-def test_ferrante_gornemann_impact(name, values, expected):
+def test_ferrante_gornemann_keep_mdlcs_own_impacts(name, values, expected):
     assert impact(solved(name, **values), "rstar", expected) == approx(expected, abs=0.005)
 
 
@@ -133,12 +133,12 @@ def test_andrei_cole_obstfeld_is_indeterminate(mu):
         ({"sd_f": 0.01, "sd_n": 0.01}, 91.6, 56.3),
     ],
 )
-def test_andrei_tables_2_to_4(values, as_printed, corrected):
+def test_andrei_with_firms_keeps_mdlcs_own_shares(values, as_printed, corrected):
     found = [100 * home_share("firms", {"as_printed": flag}, **values) for flag in (1, 0)]
     assert found == approx([as_printed, corrected], abs=0.05)
 
 
-def test_kolasa_steady_state_and_table_5():
+def test_kolasa_keeps_mdlcs_own_steady_state_and_deviations():
     solution = solved("kolasa2016", sF=0.5)
     levels, std = solution.steady_state, solution.moments().std
     expected = {"c_b": 2.58502, "c_s": 2.97197, "y": 4.57136, "l": 13.31187}
@@ -158,7 +158,7 @@ def test_kolasa_steady_state_and_table_5():
         (1, "rho", -20.2, 0.1),
     ],
 )
-def test_kolasa_table_6(risk_neutral, shock, unconstrained, digit):
+def test_kolasa_keeps_mdlcs_own_unconstrained_shares(risk_neutral, shock, unconstrained, digit):
     off = {f"sigma_{name}": 0 for name in ("z", "R", "rho", "pistar", "ystar", "rstar") if name != shock}
     portfolio = solved("kolasa2016", {"risk_neutral": risk_neutral}, **off).portfolio
     assert 100 * portfolio.unconstrained["sF"] == approx(unconstrained, abs=digit / 2)
@@ -171,5 +171,18 @@ def test_kolasa_table_6(risk_neutral, shock, unconstrained, digit):
     ("values", "share"),
     [({}, 13.3), ({"gamma_pi": 1.5}, 18.3), ({"rem_y": 0.023}, 19.6), ({"debt_y": 0.547}, 73.4), ({"eta": 0.5}, 15.3)],
 )
-def test_kolasa_table_7(values, share):
+def test_kolasa_variants_keep_mdlcs_own_shares(values, share):
     assert 100 * solved("kolasa2016", **values).parameters["sF"] == approx(share, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("risk_neutral", "shares"), [(0, {"z": 0.0, "R": 100.0, "rho": 5.2}), (1, {"z": 100.0, "R": 100.0, "rho": 0.0})]
+)
+def test_kolasa_table_6_for_the_domestic_shocks(risk_neutral, shares):
+    by_shock = solved("kolasa2016", {"risk_neutral": risk_neutral}).to_dict()["portfolio"]["by_shock"]["sF"]
+    assert {name: 100 * np.clip(by_shock[f"eps_{name}"], 0, 1) for name in shares} == approx(shares, abs=0.15)
+
+
+def test_kolasa_table_7_has_its_rise_at_a_sixteenth_of_the_foreign_debt():
+    without, with_debt = (solved("kolasa2016", debt_y=debt).parameters["sF"] for debt in (0, 0.547 / 16))
+    assert 100 * (with_debt - without) == approx(19.0 - 15.5, abs=0.05)

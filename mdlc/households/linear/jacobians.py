@@ -108,6 +108,7 @@ class LinearHouseholds:
                 d_outputs, d_distribution, _ = self._backward(path[dates], sums, carried)
                 matrices[:, 0, dates] = d_outputs.T
                 matrices[:, 1 + first : 1 + first + expectations.shape[1], dates] = expectations @ d_distribution.T
+                del d_distribution  # before the next is made
 
     def _expectation_vectors(self, sums: Sequence[int], horizon: int) -> Iterator[tuple[int, Array]]:
         """Step 2: E[0] = P @ y and E[t] = P @ L @ E[t - 1], by sum, t and grid point; and the first t.

@@ -23,7 +23,7 @@ from mdlc.syntax.tree import Expr
 _THINNING = {1: (4, 160), 2: (2, 36)}
 _HAIR = 1e-13  # of a grid's span
 _KINK_CLEARANCE = 100 * KINK_WIDTH  # a grid point nearer than this to a kink gives way to it
-MOST_HELD = 220e6  # bytes of expectations over the horizon, at a time
+MOST_HELD = 175e6  # bytes of expectations over the horizon, at a time
 _STRETCHES = 4  # held at once, each of about the square root of the horizon
 _BYTES_PER_VARIABLE = 400.0  # at each grid point, for its derivatives and past iterates
 
