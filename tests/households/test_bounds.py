@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from households.economies import assert_derivatives_are_exact, at_given_prices, changed, solve
+from households.economies import EULER, GROWTH, assert_derivatives_are_exact, at_given_prices, changed, solve
 
 from mdlc import ModelFileError, SolutionError
 
@@ -94,3 +94,9 @@ def test_two_multipliers_on_one_asset():
     boxed = at_given_prices("c a", "e", grids, f"{BUDGET} 1/c = beta*(1 + r)/c(+1) _|_ 0 <= a <= 0.8;", sums=["a"])
     assert both.steady_state["S1"] > 1e-3
     assert both.steady_state["S0"] == pytest.approx(solve(boxed, 60).steady_state["S0"], abs=1e-4)
+
+
+def test_a_multiplier_that_is_in_no_condition_is_refused():
+    text = changed(GROWTH, ("c a V;", "c a V mu;"), (EULER, "c^(-2) = beta*(1 + r(+1))*c(+1)^(-2); mu = 0 _|_ a >= 0;"))
+    with pytest.raises(ModelFileError, match="'mu' is in no other equation"):
+        solve(text)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from households.economies import assert_derivatives_are_exact, at_given_prices, changed, solve, with_newton
+from households.economies import assert_derivatives_are_exact, at_given_prices, changed, solve, warnings_of, with_newton
 from numpy.testing import assert_allclose
 
 import mdlc
@@ -148,3 +148,8 @@ def test_a_market_that_falls_between_two_steps_still_clears():
 def test_a_large_shock_passes_the_steps():
     path = mdlc.load(Path(__file__).parents[1] / "benchmarks" / "indivisible_labour.mod").transition(5, "z", -0.05, 80)
     assert path.to_dict()["largest_residual"] < 1e-4 and path["N"][0] < 0.98 * path.baseline["N"]
+
+
+def test_a_value_that_the_euler_equation_does_not_maximise_is_a_warning():
+    found = warnings_of(lambda: solve(changed(WORK, ("beta*V(+1)", "0.6*V(+1)")), scale=0.3))
+    assert any("does not maximise 'V'" in message for message in found)

@@ -171,3 +171,10 @@ def test_a_large_grid_gives_the_same_responses_in_pieces(monkeypatch, growth):
 def test_newtons_method_only_saves_backward_steps(monkeypatch, growth):
     monkeypatch.setattr("mdlc.households.problem.stationary.accelerate", lambda *_: None)
     assert_close(mdlc.loads(GROWTH).solve(horizon=HORIZON).irf().values, growth.irf().values, 1e-6)
+
+
+def test_a_lead_that_equals_a_given_rate_leaves_the_first_return_free():
+    pricing = "var p ra; model; 1 + ra = (p + 0.03)/p(-1); ra(+1) = r; end; initval; p = 1; ra = 0.03; end;"
+    responses = mdlc.loads(GROWTH + pricing).solve(horizon=HORIZON).irf(periods=HORIZON)
+    assert_close(responses["ra"][1:40], responses["r"][:39], 1e-8)
+    assert responses["ra"][0] == pytest.approx(-responses["r"] @ 1.03 ** -np.arange(1, HORIZON + 1), rel=1e-3)

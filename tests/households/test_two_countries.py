@@ -115,3 +115,9 @@ def test_a_made_up_investor_whose_parameter_is_the_price_of_risk_gives_the_same(
 def test_mistakes(old, new, error, message):
     with pytest.raises(error, match=message):
         solve(changed(WORLD, (old, new)), 40)
+
+
+def test_a_supply_that_the_bounds_leave_unheld_is_refused():
+    text = changed(WORLD, (CLEARING, f"{CLEARING} bounds 0 <= fH <= 0.1*aH; bounds 0 <= fF <= 0.1*aF;"))
+    with pytest.raises(mdlc.SolutionError, match="no price of risk clears"):
+        solve(text, HORIZON)

@@ -233,3 +233,20 @@ def test_two_welfare_blocks_each_have_their_keys():
     assert model.sweep({"size": [1]}, path, jobs=1)[path] == pytest.approx([alone["recurring"]["all"]])
     with pytest.raises(mdlc.ModelFileError, match="two welfare blocks named 'home'"):
         mdlc.loads(CURRENCIES + values + home + home).solve()
+
+
+def test_a_holding_that_is_listed_for_the_other_investor_is_a_warning():
+    text = """var c1 c2 c3 y1 y2 q i r0 r1 w2 w3; varexo e1 e2; parameters a2 a3;
+    model;
+      w2 = r0*w2(-1) + a2*(r1 - r0) + y2 - c2;  w3 = r0*w3(-1) + a3*(r1 - r0) + 1 - c3;  c1 + c2 + c3 = y1 + y2 + 1;
+      c1(+1)/c1 = 0.9*r0(+1);  c1(+1)/c1 = 0.9*r1(+1);  (c2(+1)/c2)^2 = 0.9*r0(+1);  (c3(+1)/c3)^5 = 0.9*r0(+1);
+      r0 = i(-1);  r1 = (y1 + q)/q(-1);  y1 = exp(e1);  y2 = exp(e2);
+    end;
+    portfolio; returns r0, r1;
+      investor one = 1/c1; investor two = c2^(-2), holdings = (a3); investor three = c3^(-5), holdings = (a2);
+    end;
+    steady_state_model;
+      w2 = 0; w3 = 0; y1 = 1; y2 = 1; c1 = 1; c2 = 1; c3 = 1; i = 1/0.9; r0 = i; r1 = i; q = 9;
+    end;
+    shocks; var e1; stderr 0.01; var e2; stderr 0.02; end;"""
+    assert any("'a3' is listed for 'two'" in found for found in warnings_of(lambda: mdlc.loads(text).solve()))
