@@ -44,6 +44,14 @@ assert [round(rule["y"]["y(-1)"], 9) for rule in found] == [0.5, 0.5]
 """)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="the stack's limit is set by the shell")
+@pytest.mark.parametrize("imports", ["numpy, mdlc", "mdlc, numpy"])
+def test_large_matrices_in_a_process_with_a_small_stack(imports):
+    code = f"import {imports}; mdlc.load('rbc').solve(); numpy.linalg.inv(numpy.eye(400) + 1)"
+    shell = ["sh", "-c", 'ulimit -s 1024; exec "$0" -c "$1"', sys.executable, code]
+    assert subprocess.run(shell, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}).returncode == 0
+
+
 def test_spawned_workers_give_the_same_rows():
     python("""
 import multiprocessing, mdlc, mdlc.sweep.workers

@@ -1,6 +1,7 @@
 """How many threads to use. numba kernels release the interpreter's lock, so plain threads do."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
@@ -15,6 +16,7 @@ T = TypeVar("T")
 _WORTH_A_THREAD = 400_000  # operations; handing work over takes about as long
 _MOST_OPERATIONS = 1e15  # keeps an infinite estimate out of int()
 _MIDDLING = range(64, 300)  # rows of a matrix
+_BLAS_STACK = 7 * 2**20  # bytes; below about 5 MB, OpenBLAS's threaded LU overflows the stack and kills the process
 _serial = ContextVar("serial", default=False)
 
 
@@ -41,6 +43,19 @@ def blas_threads_for(size: int) -> AbstractContextManager[object]:
 def one_blas_thread() -> AbstractContextManager[object]:
     """Limit BLAS to one thread, from this call until the context ends."""
     return _blas().limit(limits=1)
+
+
+def fit_blas_to_stack() -> None:
+    """Keep BLAS to one thread for good, if this process has too small a stack for more."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    if 0 <= resource.getrlimit(resource.RLIMIT_STACK)[0] < _BLAS_STACK:
+        from threadpoolctl import threadpool_limits
+
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for a library that is not loaded yet
+        threadpool_limits(1, "blas")
 
 
 @cache
