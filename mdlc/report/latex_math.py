@@ -75,6 +75,8 @@ def printer(structure: Structure, dated: bool = True) -> Callable[[Expr], Piece]
         return f"{{{name}}}", SYMBOL
 
     def combine(node: Apply, parts: list[Piece]) -> Piece:
+        if node.op == "*":  # a divisor goes under the line
+            parts = [visit(divisor) if (divisor := _divisor(arg)) else part for arg, part in zip(node.args, parts)]
         latex, strength = _operation(node, parts)
         return (latex, strength) if len(latex) < _LONGEST else (r"\cdots", ATOM)
 
@@ -98,6 +100,10 @@ def signed_terms(parts: list[Piece]) -> list[str]:
     return [term if i == 0 or term.startswith("-") else f"+ {term}" for i, term in enumerate(terms)]
 
 
+def _divisor(factor: Expr) -> Expr | None:
+    return factor.args[0] if isinstance(factor, Apply) and factor.op == "inv" else None
+
+
 def _operation(node: Apply, parts: list[Piece]) -> Piece:
     match node.op:
         case "+":
@@ -105,9 +111,9 @@ def _operation(node: Apply, parts: list[Piece]) -> Piece:
         case "neg":
             return f"- {within(parts[0], PRODUCT)}", NEGATION
         case "inv":
-            return parts[0]  # its product puts it under the line
+            return rf"\frac{{1}}{{{parts[0][0]}}}", POWER
         case "*":
-            under = [isinstance(arg, Apply) and arg.op == "inv" for arg in node.args]
+            under = [_divisor(arg) is not None for arg in node.args]
             top = _product([part for part, is_under in zip(parts, under) if not is_under])
             bottom = _product([part for part, is_under in zip(parts, under) if is_under])
             return (rf"\frac{{{top[0]}}}{{{bottom[0]}}}", POWER) if any(under) else top

@@ -97,6 +97,12 @@ def test_the_conditions_are_printed_and_the_planner_can_be_swept():
     assert 0 < losses[0] < losses[1]
 
 
+@pytest.mark.parametrize(("objective", "slope"), [("log(c)", "{c}_{t}"), ("-1/c", "{c}_{t}^{2}"), ("c/2", "2")])
+def test_a_derivative_that_is_a_reciprocal_is_printed_as_one(objective, slope):
+    text = mdlc.loads(PLANNED.replace("-1/c", objective)).latex()
+    assert rf"\frac{{1}}{{{slope}}} +" in text.partition("first-order conditions")[2]
+
+
 def test_the_teaching_file_returns_prices_to_their_start_only_under_commitment():
     ends = {
         policy: mdlc.load("optimal_policy", defines={"policy": policy}).solve().irf("u", periods=80)["p_h"][-1]
