@@ -66,17 +66,30 @@ def all_sheets(path: str, content: bytes) -> dict[str, Rows]:
     """Of an .xlsx, .xls or .ods file, by title."""
     from python_calamine import CalamineWorkbook
 
+    from mdlc.matlab.broken_cells import broken_cells
+
     try:
-        entries = zipfile.ZipFile(io.BytesIO(content)).infolist() if content.startswith(b"PK") else []
-        if sum(entry.file_size for entry in entries) > limits.DATA_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+        if archive and sum(entry.file_size for entry in archive.infolist()) > limits.DATA_BYTES:
             raise Unavailable(f"this spreadsheet is past the limit of {limits.DATA_BYTES:,} bytes")
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in book.sheet_names}
+        texts = {title: [list(map(str, row)) for row in rows] for title, rows in sheets.items()}
+        for title, cell, shown in broken_cells(archive) if archive else ():
+            _put(texts[title], *_place(cell), shown)
     except (Unavailable, KeyboardInterrupt, MemoryError):
         raise
     except BaseException:  # the reader's own errors have no common class, and a panic of its is no Exception
         raise Unavailable(f"{path} is damaged, or no spreadsheet that mdlc reads") from None
-    return {title: [list(map(str, row)) for row in rows] for title, rows in sheets.items()}
+    return texts
+
+
+def _put(rows: Rows, row: int, column: int, text: str) -> None:
+    """The table grows if the cell lies beyond it."""
+    require_size(row + 1, column + 1)
+    rows += [[] for _ in range(row + 1 - len(rows))]
+    rows[row] += [""] * (column + 1 - len(rows[row]))
+    rows[row][column] = text
 
 
 def _number(cell: str) -> float | None:

@@ -1,5 +1,6 @@
 """Data as people save them."""
 
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -118,8 +119,8 @@ def test_series_are_matched_by_date_and_a_mask_is_honoured():
     assert mdlc.loads(TEXT).smooth({"a": np.ma.masked_greater(A, 9), "b": B})["a"] == pytest.approx([1.5, -0.25, 0, 2])
 
 
-def test_a_workbook(tmp_path):
-    import zipfile
+def workbook(tmp_path, second_b):
+    """The second period's b is given as the XML of its cell."""
 
     def row(cells):
         kinds = [
@@ -127,7 +128,9 @@ def test_a_workbook(tmp_path):
         ]
         return f"<row>{''.join(kinds)}</row>"
 
-    rows = "".join(map(row, [["A title"], ["date", "a", "b"], *zip(DATES, A, B)]))
+    rows = "".join(map(row, [["A title"], ["date", "a", "b"], *zip(DATES, A, B)])).replace(
+        "<c><v>3.0</v></c>", second_b
+    )
     kind = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
     relations = '<Relationships><Relationship Id="r" Type="{}" Target="{}"/></Relationships>'.format
     with zipfile.ZipFile(path := Path(tmp_path, "data.xlsx"), "w") as book:
@@ -137,5 +140,23 @@ def test_a_workbook(tmp_path):
         )
         book.writestr("xl/_rels/workbook.xml.rels", relations(f"{kind}/worksheet", "worksheets/s.xml"))
         book.writestr("xl/worksheets/s.xml", f"<worksheet><sheetData>{rows}</sheetData></worksheet>")
-    history = mdlc.loads(TEXT).smooth(path)
-    assert (history["a"], history.periods) == (pytest.approx(A), DATES)
+    return path
+
+
+def test_a_workbook(tmp_path):
+    history = mdlc.loads(TEXT).smooth(workbook(tmp_path, '<c r="C4"><f>1+2</f><v>3</v></c>'))
+    assert (history["a"], history["b"], history.periods) == (pytest.approx(A), pytest.approx(B), DATES)
+
+
+@pytest.mark.parametrize(
+    ("cell", "shown"), [('<c r="C4" t="e"><v>#DIV/0!</v></c>', "#DIV/0!"), ('<c r="C4"><f>B4</f><v/></c>', "=B4")]
+)
+def test_an_error_or_an_unsaved_formula_is_no_missing_value(tmp_path, cell, shown):
+    with pytest.raises(mdlc.ModelFileError, match=f"row 4 has '{shown}' for b"):
+        mdlc.loads(TEXT).smooth(workbook(tmp_path, cell))
+
+
+def test_missing_values_are_counted(tmp_path):
+    path = workbook(tmp_path, '<c r="C4" t="e"><v>#N/A</v></c>')
+    with pytest.warns(mdlc.ModelWarning, match="missing: 1 of b"):
+        mdlc.loads(TEXT).smooth(path)

@@ -15,6 +15,7 @@ from mdlc.estimation.data.dates import Calendar, is_date, is_shuffled, read_date
 Rows = Sequence[Sequence[str]]
 _MISSING = frozenset(["", ".", "..", "...", "-", "--", ":", *"na nan n/a n.a. #n/a #na <na> null none nat".split()])
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
+_COMPUTED = re.compile(r"=[^=]|#[A-Z/0]+[!?]")  # a formula or its error, where a number was meant
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ".,"}
 _SUMMARY = re.compile(r"(grand |sub)?totals?|sums?|means?|averages?|std\.?|units?", re.IGNORECASE)
 _TIME = re.compile(r"(observation_)?dates?|years?|time|periods?|obs|t|quarters?|months?|", re.IGNORECASE)
@@ -119,7 +120,7 @@ class _Table:
         """Without empty lines, a row of units below the names, and notes or empty cells at the end."""
 
         def has_number(row: Sequence[str]) -> bool:
-            return any(_NUMBER.fullmatch(cell) for cell in self._cells(row))
+            return any(_NUMBER.fullmatch(cell) or _COMPUTED.match(cell) for cell in self._cells(row))
 
         def is_missing(row: Sequence[str]) -> bool:
             return any(map(str.strip, row)) and all(cell.lower() in _MISSING for cell in self._cells(row))
@@ -209,6 +210,8 @@ class _Table:
             value = None
         if value is None or not math.isfinite(value):
             hint = "Write a plain number, or leave the cell empty if it is missing."
+            if cell.startswith("="):
+                hint = "The formula's value was not saved. Open the file in a spreadsheet program, and save it."
             raise BadData(f"{self.noun} {number} has '{cell[:30]}' for {name}, which is no number", hint)
         return value
 

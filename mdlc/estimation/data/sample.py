@@ -10,7 +10,7 @@ import numpy as np
 
 from mdlc import limits
 from mdlc.arrays import Array
-from mdlc.errors import MdlcError, ModelFileError, UsageError, nearest, note
+from mdlc.errors import MdlcError, ModelFileError, UsageError, listing, nearest, note
 from mdlc.estimation.data.cells import BadData, Series, lacking_names, place_of, read_series, split_text
 from mdlc.estimation.data.dates import Calendar
 from mdlc.matlab import mat_format, tables
@@ -84,7 +84,11 @@ def read_sample(values: ModelValues, data: Data, at: Position) -> Sample:
             series = _read_frame(data, names)
         for remark in series.notes:
             note(f"{shown}: {remark}")
-        return _cut(series, names, values.options, at)
+        sample = _cut(series, names, values.options, at)
+        gaps = [f"{count} of {name}" for name, count in zip(names, np.isnan(sample.values).sum(axis=0)) if count]
+        if gaps:
+            note(f"{shown}: in {len(sample)} periods, observations are missing: {listing(gaps)}")
+        return sample
     except BadData as error:
         raise ModelFileError(f"{shown}: {error.args[0]}", at if data is None else None, error.args[1]) from None
     except Unavailable as failure:
