@@ -55,7 +55,7 @@ def test_large_matrices_in_a_process_with_a_small_stack(imports):
 def test_spawned_workers_give_the_same_rows():
     python("""
 import multiprocessing, mdlc, mdlc.sweep.workers
-multiprocessing.set_start_method("spawn")
+multiprocessing.set_start_method("spawn", force=True)
 mdlc.sweep.workers._WORTH_PROCESSES = 0
 rows = [mdlc.load("rbc").sweep({"alpha": [0.2, 0.3, 0.4]}, "moments.std.y", jobs=jobs).to_csv() for jobs in (1, 2)]
 assert rows[0] == rows[1]

@@ -99,10 +99,7 @@ class Model:
     def with_parameters(self, /, **values: float) -> "Model":
         """The model with these values wherever the file assigns them. Nothing is compiled again."""
         uses_numba(self.backend, hot=False)
-        for name, value in values.items():
-            if isinstance(value, str) or not hasattr(value, "__float__") or math.isnan(value):
-                raise UsageError(f"the value of '{name}' must be a number, not {value!r}")
-        return replace(self, pinned={**self.pinned, **{name: float(value) for name, value in values.items()}})
+        return replace(self, pinned={**self.pinned, **{name: _number(name, value) for name, value in values.items()}})
 
     def with_estimates(self, estimates: "Estimates | str | os.PathLike[str]") -> "Model":
         """The model at these estimates, or at those saved in a folder: their mean, or else their mode.
@@ -356,6 +353,14 @@ def exercise(model: Model) -> None:
     else:
         model.solve().to_dict()
     warn_of_run(source, neighbours)
+
+
+def _number(name: str, value: Any) -> float:
+    """An array of one number counts too: optimisers pass those."""
+    only = value.item() if getattr(value, "size", None) == 1 else value
+    if hasattr(only, "__len__") or not hasattr(only, "__float__") or math.isnan(only):
+        raise UsageError(f"the value of '{name}' must be a number, not {value!r}")
+    return float(only)
 
 
 def require_settable(structure: Structure, names: Iterable[str]) -> None:

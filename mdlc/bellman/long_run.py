@@ -138,7 +138,8 @@ class BellmanLongRun(LongRun):
                     changed[name, 0] = programme.evaluator(self.outcomes | changed)(value)
             return np.asarray(programme.evaluator(self.outcomes | changed)(problem.reward) - reward)
 
-        return Valuation(self.optimum.values, np.asarray(programme.discount), scaled)
+        tastes = frozenset(ex.names(problem.reward, problem.discount))
+        return Valuation(self.optimum.values, np.asarray(programme.discount), scaled, tastes)
 
     def schedule(self, name: str) -> Array:
         """A definition that looks ahead, by shock and choice. The lagged choices, which it cannot hold, are any."""

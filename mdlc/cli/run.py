@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from mdlc.cli import options, terminal
+from mdlc.errors import counted
 
 
 @click.command("run", short_help="Every command in the file, as Dynare would.")
@@ -45,5 +46,5 @@ def command(**given: Any) -> int:
     if given["as_json"]:
         terminal.show(result.to_json())
     if result.files:
-        terminal.tell(f"wrote {len(result.files)} files in {given['folder']}")
+        terminal.tell(f"wrote {counted(len(result.files), 'file')} in {given['folder']}")
     return result.exit_status

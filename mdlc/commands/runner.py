@@ -15,7 +15,7 @@ from mdlc.commands import exchange
 from mdlc.commands.saved import results_file
 from mdlc.commands.step import Session, Step
 from mdlc.commands.table import handler_of
-from mdlc.errors import Diagnostic, MdlcError, ModelFileError, SolutionError, emit, note, overheard
+from mdlc.errors import Diagnostic, MdlcError, ModelFileError, SolutionError, emit, note, overheard, warn
 from mdlc.matlab.disk import Disk
 from mdlc.matlab.undefined import Undefined
 from mdlc.methods.choose import local_method_for
@@ -88,8 +88,11 @@ def run_file(structure: Structure, pinned: Mapping[str, float], backend: str, se
                 raise session.failed_check
         finally:  # whatever was computed is saved, even if a later command failed
             error = sys.exception()
-            if folder and (runner.steps or script.values.results):
-                _save(folder, session, runner.steps, script.values, settings.graphs)
+            runner.warn_of_stale_results()
+            has_results = bool(runner.steps or script.values.results)
+            if folder and has_results:
+                _save(folder, runner, script.values, settings.graphs)
+            if folder and (has_results or not error):
                 ending = error.diagnostics if isinstance(error, MdlcError) else ()
                 folder.write_page(_last_parameters(session, script.values), [*ending, *structure.notes, *told])
             if folder and settings.workspace:
@@ -111,12 +114,15 @@ class _Runner:
         self.omitted: list[Diagnostic] = []
         self.notes_shown = 0
         self._passes = Counter[int]()
+        self.failed_last: dict[int, AnyCommand] = {}  # the commands whose latest pass gave no results, by offset
 
     def run(self, command: AnyCommand, values: ModelValues) -> Effects:
         emit(values.notes[self.notes_shown :])
         self.notes_shown = len(values.notes)
         if values.route.passed >= limits.COMMANDS:
             raise limits.past_limit("the number of commands that are carried out", limits.COMMANDS, command.at)
+        if isinstance(command, tree.Command) and not is_function_call(command):
+            self.failed_last[command.at.offset] = command
         try:
             if isinstance(command, tree.Unsupported) and command.mistakes:
                 raise ModelFileError.of(command.mistakes)
@@ -133,9 +139,15 @@ class _Runner:
                 raise
             failure = Undefined(f"this '{command.name}' found no solution: {error.reason}", command.at)
             return Effects(code=error.code, failure=failure, workspace={"info": float(error.code)})
+        self.failed_last.pop(command.at.offset, None)
         if step:
             self._keep(command, step)
         return effects
+
+    def warn_of_stale_results(self) -> None:
+        for offset, command in self.failed_last.items():
+            if self._passes[offset]:
+                warn(f"the last pass of this '{command.name}' failed; its results are of earlier ones", command.at)
 
     def refuse(self, command: AnyCommand, error: ModelFileError) -> None:
         """The command is skipped, by name."""
@@ -160,8 +172,9 @@ class _Runner:
         self.steps.append(replace(step, repeated_at=command.at.offset if is_in_matlab(command) else None))
 
 
-def _save(folder: "ResultsFolder", session: Session, steps: Sequence[Step], values: ModelValues, graphs: bool) -> None:
+def _save(folder: "ResultsFolder", runner: _Runner, values: ModelValues, graphs: bool) -> None:
     """A command in a loop has files for its last pass. The .mat file holds the last of each result."""
+    session, steps = runner.session, runner.steps
     solved = session.solved.steady if isinstance(session.solved, Equilibrium) else None
     folder.write("results.mat", lambda: results_file(values, solved))
     folder.write("tables.txt", lambda: render([table for step in steps for table in step.tables], _SAVED_WIDTH))
@@ -174,7 +187,8 @@ def _save(folder: "ResultsFolder", session: Session, steps: Sequence[Step], valu
             folder.write(f"{prefix}{name}.csv", result.csv_pieces)
         figures = {prefix + name: result for name, result in step.figures.items()} if graphs else {}
         passes = sum(own.repeated_at == step.repeated_at for own in steps) if step.repeated_at is not None else 1
-        folder.add_chapter(f"{step.command}, line {step.line}" + ", last pass" * (passes > 1), step.tables, figures)
+        which = ", last pass that succeeded" if step.repeated_at in runner.failed_last else ", last pass" * (passes > 1)
+        folder.add_chapter(f"{step.command}, line {step.line}{which}", step.tables, figures)
 
 
 def _last_parameters(session: Session, values: ModelValues) -> dict[str, float]:

@@ -32,6 +32,7 @@ class Valuation(NamedTuple):
     values: Array
     discounts: Array
     scaled: Callable[[float], Array]
+    tastes: frozenset[str]  # the names in the flow and the discount
 
 
 class LongRun(ABC):

@@ -9,7 +9,7 @@ import numpy as np
 from mdlc.arrays import Array
 from mdlc.ergodic.gains import gains_by_state
 from mdlc.ergodic.long_run import NOTICEABLE, LongRun, Valuation
-from mdlc.errors import ModelFileError, UsageError
+from mdlc.errors import ModelFileError, UsageError, listing, warn
 from mdlc.report.figures import Line, Panel
 from mdlc.report.table import Cell, Significant, Table
 from mdlc.results.labelled import Labelled
@@ -48,8 +48,14 @@ class Gain(Result):
     def _gains(self) -> Array:
         if self.baseline is None:
             raise UsageError("a gain needs another solution to compare with", hint="Pass --against.")
+        valuation = _valuation(self.baseline)
+        own, theirs = (solved.model_values.parameters for solved in (self.solved, self.baseline))
+        shared = sorted(valuation.tastes & own.keys() & theirs.keys())
+        if changed := [name for name in shared if own[name] != theirs[name]]:
+            hint = "A gain has a meaning only if both rank outcomes alike."
+            warn(f"the two solutions have different preferences, in {listing(changed)}", hint=hint)
         with np.errstate(all="ignore"):
-            return gains_by_state(self.solved, _valuation(self.solved).values, self.baseline, _valuation(self.baseline))
+            return gains_by_state(self.solved, _valuation(self.solved).values, self.baseline, valuation)
 
     @property
     def by_state(self) -> Labelled:

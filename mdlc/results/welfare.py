@@ -11,7 +11,7 @@ from mdlc import limits
 from mdlc.analysis import impulses
 from mdlc.analysis.equilibrium import Equilibrium, Gains
 from mdlc.arrays import Array
-from mdlc.errors import ModelFileError, note
+from mdlc.errors import ModelFileError, note, warn
 from mdlc.report import plain
 from mdlc.report.figures import Line, Panel
 from mdlc.report.table import Cell, Table
@@ -51,6 +51,8 @@ class Welfare(Result):
         structure = self.equilibrium.structure
         if structure.portfolio and not self.place:
             note("welfare starts from the optimal holdings, swapped at riskless prices")
+        if structure.occbin and not self.place:
+            warn("welfare leaves out the occbin_constraints", structure.occbin.constraints[0].at)
         with limits.deep_recursion(), np.errstate(all="ignore"):
             return self.equilibrium.method.gains(self.equilibrium, structure.welfare_blocks[self.place])
 

@@ -81,7 +81,7 @@ def _without_data(command: Command, values: ModelValues, unknown: Undefined) -> 
 def _without_osr(command: Command, values: ModelValues, unknown: Undefined) -> Effects:
     """Only `run` searches for a rule. A file that ends with the search is taken as it stands before it."""
     if values.structure.stop is None:
-        note("these are the file's own values, before its osr, which only 'mdlc run' carries out", command.at)
+        note("the file is read as it stands before its osr, which only 'mdlc run' carries out", command.at)
         values.command = None
         raise Stop(values)
     cause = Undefined("this 'osr' would change the parameters", command.at, "Use 'mdlc run', or 'mdlc optimize'.")

@@ -122,6 +122,9 @@ def _habit(words: list[Word], index: int, start: str) -> ModelFileError | None:
     if previous.type == "NAME" and word.type in ("NAME", "NUMBER") and not starts_line(word):
         if previous.text in _FUNCTIONS:
             return ModelFileError(f"'{previous.text}' needs parentheses", previous.at, f"Write {previous.text}(...).")
+        if index == 1 and previous.text.lower() in ("maximise", "minimize", "minimise"):
+            hint = "Write maximize, and give a cost a minus sign."
+            return ModelFileError(f"'{previous.text}' is no keyword", previous.at, hint)
         if previous.text in ("E_t", "Et"):
             return ModelFileError(f"'{previous.text}' is not an operator", previous.at, EXPECTATION_HINT)
     # Among options and tags, an operator cannot be what is missing.

@@ -210,7 +210,8 @@ class GlobalEquilibrium(LongRun):
             more = {slot: scale * own for slot, own in known.items() if slot[0] in welfare.consumption and not slot[1]}
             return np.asarray(self.space.evaluator(known | more)(value) - flow)
 
-        return Valuation(self.outcomes[name, 0], self.space.evaluator(known)(discount), scaled)
+        discounts = self.space.evaluator(known)(discount)
+        return Valuation(self.outcomes[name, 0], discounts, scaled, frozenset(ex.names(value)))
 
 
 def _interpolated(table: list, grids: list[list[float]], point: list[float]) -> float:

@@ -146,6 +146,7 @@ class Iteration:
                 hint = (
                     "Check the equations and the range of the grids, and give each variable a typical value in initval."
                 )
+                hint += " If the policies drifted off, the economy may have no stationary state." * (self._steps > 1)
                 hint += f" {WHICH_SIDE}" * bool(self.plan.conditions)
                 raise SolutionError(message, space.model.at, hint)
             nearest = distance_transform_edt(failed[shock], return_distances=False, return_indices=True)

@@ -74,6 +74,7 @@ def test_a_cycle_is_an_error_that_suggests_taste_shocks():
     [
         ("0 <= default*b <= 0;", "default(+1) <= 0.5;", "definition"),
         ("maximize log(c)", "maximize log(c(+1))", "definition"),
+        ("maximize log(c)", "maximise log(c)", "Write maximize"),
         ("[0.6, 0.3, 0.1]", "[0.6 + b, 0.3 - b, 0.1]", "cannot depend on b"),
         ("[0.6, 0.3, 0.1]", "[0.6 + default, 0.3, 0.1]", "default = 1"),
         ("/1.02;", "/1.02*b(-1);", "looks ahead"),

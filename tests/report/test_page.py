@@ -62,6 +62,17 @@ def test_the_page_has_the_error_that_ended_the_run(run, tmp_path):
     assert "error:" in page_in(tmp_path).text
 
 
+def test_an_earlier_pass_is_not_shown_as_the_last(run, tmp_path):
+    done = run(more="\nfor r = [0.5 1.2]\nrho = r;\nstoch_simul(noprint);\nend\n")
+    assert done.status == 0 and "the last pass of this 'stoch_simul' failed" in done.err
+    assert "last pass that succeeded" in page_in(tmp_path).text
+
+
+def test_a_file_without_commands_has_a_page_of_equations(cli, tmp_path):
+    assert cli("new", "mine").status == cli("run", "mine.mod", "--out", "o").status == 0
+    assert "math" in page_in(tmp_path).tags
+
+
 def test_a_page_of_the_users_is_left_alone(run, tmp_path):
     (tmp_path / "o").mkdir()
     (tmp_path / "o" / "index.html").write_text("mine")

@@ -134,6 +134,7 @@ def test_a_gain_that_is_known(saver):
     richer = solve(SAVER.replace("V = log(c)", "V = log(1.02*c)"))
     assert richer.welfare(against=saver).gain == pytest.approx(0.02, rel=1e-6)
     assert saver.welfare(against=saver).gain == 0
+    assert "preferences, in beta" in warnings_of(lambda: solve(SAVER, beta=0.89).welfare(against=saver).gain)[-1]
 
 
 def test_a_calibration_on_an_ergodic_mean():
@@ -219,7 +220,7 @@ def test_a_variable_without_a_start_takes_what_its_equation_implies():
 
 
 def test_the_commands(cli, tmp_path):
-    (tmp_path / "m.mod").write_text(SAVER)
+    (tmp_path / "m.mod").write_text(SAVER, "utf-8")
 
     def run(command, *options):
         return cli(command, "m.mod", "--backend", "python", *options)

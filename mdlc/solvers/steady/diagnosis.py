@@ -9,6 +9,7 @@ from mdlc.matlab.undefined import Undefined
 from mdlc.numerics.newton import Attempt
 from mdlc.numerics.rank import SINGULAR, equilibrate, reciprocal, regular_inverse, undetermined
 from mdlc.numerics.verifier import STALLED, finite_part, relative_errors
+from mdlc.script.closed_form import run_closed_form
 from mdlc.solvers.steady.system import StaticSystem, SteadyState, static_slopes
 from mdlc.symbolic import expressions as ex
 
@@ -46,8 +47,19 @@ def wrong_closed_form(problem: StaticSystem, point: Array, wrong: Array) -> Solu
     hint = "Correct its formulas, or leave a variable out of the block to have it solved for."
     if problem.runs_file:
         hint = "Correct its formulas, or remove the file to have the steady state solved for."
+    if overruled := _overruled(problem, point):
+        hint = f"It sets {listing(overruled)} itself, and its other formulas may rely on that. Do not --set it."
     first = problem.equations[int(np.argmax(wrong))]
     return SolutionError("\n".join(lines + residual_lines(problem, point, wrong)), first.at, hint)
+
+
+def _overruled(problem: StaticSystem, point: Array) -> list[str]:
+    """The pinned parameters to which the closed form would give another value."""
+    values = problem.state(point).model_values
+    unpinned = values.copy()
+    unpinned.pinned = {}
+    found = run_closed_form(unpinned, unpinned.levels) if values.pinned else {}
+    return [name for name, value in values.pinned.items() if found.get(name, value) != value]
 
 
 def no_steady_state(problem: StaticSystem, attempt: Attempt, start: Array) -> SolutionError:

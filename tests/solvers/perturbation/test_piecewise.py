@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from households.economies import warnings_of
 
 import mdlc
 
@@ -102,3 +103,9 @@ def test_regimes_that_do_not_settle_are_an_error_that_names_the_constraint(parts
 def test_a_mistake_in_a_constraint_is_named(old, new, message):
     with pytest.raises(mdlc.ModelFileError, match=message):
         mdlc.loads(PIECES.replace(old, new)).solve().irf("e", size=-3)
+
+
+def test_welfare_says_that_it_leaves_out_the_constraints():
+    value = "var V c; model; c = exp(gap/100); V = log(c) + 0.9*V(+1); end; welfare; value V; consumption c; end;"
+    found = warnings_of(lambda: mdlc.loads(PIECES + value).solve().welfare().to_dict())
+    assert any("leaves out the occbin_constraints" in message for message in found)

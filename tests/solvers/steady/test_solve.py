@@ -4,6 +4,7 @@ import math
 import re
 import warnings
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -152,3 +153,10 @@ def test_too_many_variables_are_refused_before_the_search(monkeypatch):
     monkeypatch.setattr(limits, "DENSE_VARIABLES", 1)
     with pytest.raises(mdlc.ModelFileError, match="number of variables is past the limit"):
         mdlc.loads("var x y; model; x^2 = -1; y = x; end;").solve()
+
+
+def test_a_closed_form_is_not_blamed_for_a_parameter_that_was_set():
+    text = "var y; parameters a; model; y = 2*a; end; steady_state_model; y = 1; a = y/2; end;"
+    assert mdlc.loads(text, {"a": np.array([0.5])}).solve().steady_state["y"] == 1
+    with pytest.raises(mdlc.SolutionError, match="It sets a itself"):
+        mdlc.loads(text, {"a": 3}).solve()
