@@ -3,6 +3,9 @@
 It solves the model twice, and prints the second time, when its kernels are compiled.
 """
 
+# The peer takes a function's outputs from the text of its last line.
+# ruff: noqa: RET504
+
 import time
 
 import numba
@@ -67,7 +70,7 @@ def make_grids(rho, sd):
 
 def income(e_grid, hours, w, home):
     y = w * hours * e_grid + home
-    return y  # noqa: RET504 - the peer reads the name
+    return y
 
 
 @simple
