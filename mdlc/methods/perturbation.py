@@ -59,11 +59,7 @@ class PerturbationMethod:
         return follow_solving(self, pinned, like, lambda values: self.steady_state(values, near))
 
     def steady_state(self, values: ModelValues, near: Equilibrium | None = None) -> SteadyState:
-        guess = None
-        if near and values.initial is None:
-            known = near.steady.by_name | near.steady.model_values.parameter_values()
-            guess = {name: known[name] for name in (*self.structure.variables, *near.steady.calibrated)}
-        return solve_steady_state(self.compiled, values, guess)
+        return solve_steady_state(self.compiled, values, near.steady if near else None)
 
     def solve(self, values: ModelValues, order: int = 1, near: Equilibrium | None = None) -> Equilibrium:
         with collected(pass_on_error=True) as found, limits.deep_recursion():

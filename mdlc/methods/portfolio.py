@@ -1,6 +1,6 @@
 """The search for a portfolio, around any method: it solves the model at one set of holdings after another."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -21,6 +21,8 @@ from mdlc.solvers.steady.system import SteadyState
 
 if TYPE_CHECKING:
     from mdlc.solvers.paths.boundary import Boundary
+
+Quick = Callable[[Mapping[str, float]], Equilibrium | None]  # from the values that are set, to order 1
 
 
 class WithPortfolio:
@@ -56,14 +58,19 @@ class WithPortfolio:
         solved = self.solve(values, 1, near)
         return self.inner.steady_state(self.inner.follow({**values.pinned, **solved.holdings}, values, solved))
 
-    def solve(self, values: ModelValues, order: int = 1, near: Equilibrium | None = None) -> Equilibrium:
+    def solve(
+        self, values: ModelValues, order: int = 1, near: Equilibrium | None = None, quick: Quick | None = None
+    ) -> Equilibrium:
+        """Each trial of the holdings is solved the `quick` way, where that gives a solution."""
         pinned, like = values.pinned, with_shocks_to_come(values)
         first_trial: list[Equilibrium] = []  # every later one starts from it, so none depends on the order of the rest
 
         def measure(holdings: Holdings) -> ImpactResponses:
             start = first_trial[0] if first_trial else near
             with collected() as notes:
-                trial = self.inner.solve(self.inner.follow({**pinned, **holdings}, like, start), 1, start)
+                given = {**pinned, **holdings}
+                trial = quick(given) if quick else None
+                trial = trial or self.inner.solve(self.inner.follow(given, like, start), 1, start)
             trial = replace(trial, warnings=(*notes, *trial.warnings))
             if not first_trial:
                 first_trial.append(trial)

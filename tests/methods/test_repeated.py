@@ -6,6 +6,7 @@ from households.economies import warnings_of
 from numpy.testing import assert_allclose
 
 import mdlc
+from mdlc.api.shipped import folder
 
 KEYNESIAN = """var y p i u observed; varexo e; parameters phi rho kappa slope trend sd;
 phi = 1.5; rho = 0.5; slope = 0.1; trend = 0.4; sd = 0.01;
@@ -30,7 +31,7 @@ def has_shortcut(model):
     return any(any(solver._shortcuts.values()) for solver in model._shared.solvers.values())
 
 
-def assert_same(load, ranges):
+def assert_same(load, ranges, atol=1e-13):
     quick, usual, draws = load("auto"), load("python"), np.random.default_rng(0)
     for _ in range(21):
         outcome(quick, {name: (low + high) / 2 + 0.01 for name, (low, high) in ranges.items()})
@@ -40,7 +41,7 @@ def assert_same(load, ranges):
         if isinstance(theirs, str):
             assert ours == theirs
         else:
-            assert_allclose(ours, theirs, rtol=1e-10, atol=1e-13)
+            assert_allclose(ours, theirs, rtol=1e-10, atol=atol)
     return has_shortcut(quick)
 
 
@@ -66,6 +67,25 @@ def test_a_closed_form():
 )
 def test_what_a_tape_cannot_follow_has_no_shortcut(old, new):
     assert not assert_same(lambda backend: mdlc.loads(KEYNESIAN.replace(old, new), backend=backend), RANGES)
+
+
+def test_a_search_that_the_parameters_do_not_touch_is_not_repeated():
+    text = KEYNESIAN.replace("observed = trend + y;", "observed^3 + observed = trend + u;")
+    text = text.replace("shocks;", "steady_state_model; y = 0; p = 0; i = 0; u = 0; end; shocks;")
+    assert assert_same(lambda backend: mdlc.loads(text, backend=backend), {"phi": (0.7, 3), "sd": (0.001, 0.1)})
+
+
+@pytest.mark.parametrize(("other", "start"), [("a", "2"), ("3", "a")])
+def test_a_root_that_stays_is_not_kept_where_the_search_would_find_another(other, start):
+    text = f"""var x; varexo e; parameters a; a = 1; model; (x - 1)*(x - {other} - 0.5) = e; end;
+    initval; x = {start} - 0.4; end; shocks; var e = 1; end;"""
+    assert not assert_same(lambda backend: mdlc.loads(text, backend=backend), {"a": (0.6, 3.9)})
+
+
+def test_the_trials_of_a_portfolio_on_both_sides_of_its_bound():
+    text = (folder() / "templates" / "portfolio.mod").read_text("utf-8")
+    text = text.replace("portfolio;", "portfolio; bounds b_home >= -1;")
+    assert assert_same(lambda backend: mdlc.loads(text, backend=backend), {"sd_m": (0.001, 0.05)}, atol=1e-8)
 
 
 def test_a_closed_form_that_fails_elsewhere_is_still_noticed():

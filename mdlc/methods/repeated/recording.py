@@ -14,14 +14,16 @@ from mdlc.methods.repeated.kernel import Places
 from mdlc.methods.tracing import NeedsInterpreter, Tracer, placed
 from mdlc.model.structure import Structure
 from mdlc.numerics.rank import least_step
-from mdlc.numerics.verifier import EXACT
+from mdlc.numerics.verifier import EXACT, probes
+from mdlc.script.quiet import follow_script
 from mdlc.solvers.perturbation.linearizer import FirstOrder
-from mdlc.solvers.steady.system import StaticSystem
+from mdlc.solvers.steady.system import StaticSystem, SteadyState
 from mdlc.symbolic import elementary
 from mdlc.symbolic import expressions as ex
 from mdlc.syntax import tree
 
 _HARMLESS = ("steady", "check", "resid", "model_diagnostics", "model_info")
+_PROBE = 1e-2  # a relative move
 _IDLE_WORDS = ("close", "all", "clc", "pi")
 
 
@@ -49,7 +51,7 @@ def _followed(structure: Structure) -> Iterator[tree.Statement]:
 def is_plain(structure: Structure) -> bool:
     """Whether the file only gives values, and then perhaps finds the steady state. MATLAB may set constants, once."""
     extras = (
-        structure.has_steady_state_file, structure.is_replayed, structure.planner,
+        structure.has_steady_state_file, structure.targets, structure.households, structure.planner,
         structure.externals, structure.auxiliaries, any(own.bounds for own in structure.equations),
         {line.target for line in structure.closed_form} & structure.closed_form_inputs,
     )  # fmt: skip
@@ -74,8 +76,9 @@ def is_plain(structure: Structure) -> bool:
 def record(compiled: CompiledModel, names: Sequence[str], solved: Equilibrium, first: FirstOrder) -> Recording:
     """`solved` is the solution at some values of the parameters with these names.
 
-    What the file leaves open of the steady state either holds as the file starts it, or is the one solution of linear
-    equations. Otherwise the start would choose among several, and only the usual search can tell which.
+    What the file leaves open of the steady state is the one solution of linear equations, or holds as the file starts
+    it, or is found by a search that these parameters do not touch. Otherwise the start would choose among several, and
+    only the usual search can tell which.
     """
     structure, steady = compiled.structure, solved.steady
     tracer, static = Tracer(compiled, steady.model_values), StaticSystem(compiled, steady.model_values)
@@ -86,6 +89,8 @@ def record(compiled: CompiledModel, names: Sequence[str], solved: Equilibrium, f
         recorder = Recorder([*steady.model_values.pinned.values(), *steady.levels[static.places[: len(unknowns)]]])
         known, moments, assigned = _follow(tracer, dict(zip(names, recorder.inputs)))
         known |= dict(zip(unknowns, recorder.inputs[len(names) :]))
+        if not unknowns and is_isolated and _leave_the_search_alone(compiled, steady):
+            known |= dict(zip(static.free, steady.levels[static.places]))
         tracer.closed_form(known)
         every_row = tracer.call("residuals", known)
         residuals = [every_row[row] for row in static.rows]
@@ -108,6 +113,22 @@ def record(compiled: CompiledModel, names: Sequence[str], solved: Equilibrium, f
         moments={number: own.place for number, own in moments.items()},
         places=places,
         tape=recorder.finished(),
+    )
+
+
+def _leave_the_search_alone(compiled: CompiledModel, steady: SteadyState) -> bool:
+    """Whether other values of the pinned parameters change neither the search's start, nor its equations on the way."""
+    pinned = steady.model_values.pinned
+    steps = _PROBE * (1 + probes(len(pinned))[:, 0] / 2)
+    moved = {name: value + step * (abs(value) or 1.0) for (name, value), step in zip(pinned.items(), steps.tolist())}
+    own, other = (StaticSystem(compiled, follow_script(compiled.structure, given)) for given in (pinned, moved))
+    start, root = own.start({})[0], steady.levels[own.places]
+    if own.calibrated or not np.array_equal(start, other.start({})[0]):
+        return False
+    beside = root * (1 + _PROBE * probes(len(root))[:, 1])
+    return all(
+        (np.abs(own.residuals(point) - other.residuals(point)) <= EXACT * own.linearize(point).sizes).all()
+        for point in (start, (start + root) / 2, beside)
     )
 
 

@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from mdlc import limits
 from mdlc.analysis.equilibrium import Equilibrium, Method
 from mdlc.errors import MdlcError, collected, emit
 from mdlc.methods.perturbation import PerturbationMethod
+from mdlc.methods.portfolio import WithPortfolio
 
 if TYPE_CHECKING:
     from mdlc.methods.repeated.shortcut import Shortcut
@@ -39,31 +41,43 @@ class RepeatedSolver:
 
     def by_shortcut(self, pinned: Mapping[str, float], order: int) -> Equilibrium | None:
         shortcut = self._shortcuts.get(frozenset(pinned)) if order == 1 else None
-        found = shortcut.solve(pinned) if shortcut else None
-        if found and found.steady.model_values.notes:
-            emit(found.steady.model_values.notes)
-        return found
+        if shortcut is None:
+            return None
+        if isinstance(self.method, WithPortfolio):
+            return self.method.solve(self.method.follow(pinned), quick=partial(_take, shortcut))
+        return _take(shortcut, pinned)
 
     def prepare(self, pinned: Mapping[str, float]) -> None:
         """Record a shortcut at these values, if the model has one and the back end allows it."""
         method, names = self.method, frozenset(pinned)
         self._shortcuts[names] = None
-        if type(method) is not PerturbationMethod or not names or self._patience == np.inf:
+        inner = method.inner if isinstance(method, WithPortfolio) else method
+        if type(inner) is not PerturbationMethod or not names or self._patience == np.inf:
             return
         from mdlc.methods.repeated.recording import is_plain
         from mdlc.methods.repeated.shortcut import Shortcut
         from mdlc.methods.tracing import NeedsInterpreter
 
-        if not (is_plain(method.structure) and names <= set(method.structure.parameters)):
+        structure = method.structure
+        if not (is_plain(structure) and names <= set(structure.parameters)) or structure.moving_holdings:
             return
         with suppress(MdlcError, NeedsInterpreter), collected(), limits.deep_recursion(), np.errstate(all="ignore"):
-            base = method.solve(method.follow(pinned))
+            if method is not inner:  # the shortcut then serves each trial of the holdings
+                pinned = {**pinned, **method.solve(method.follow(pinned), 1).holdings}
+            base = inner.solve(inner.follow(pinned))
             if base.warnings or base.steady.model_values.guesses_read:
                 return
             log.info("compiling for repeated solves")
-            shortcut = Shortcut(method, base)
-            if any(_agrees(shortcut, method, pinned, sign) for sign in (-1, 1)):
+            shortcut = Shortcut(inner, base)
+            if any(_agrees(shortcut, inner, pinned, sign) for sign in (-1, 1)):
                 self._shortcuts[names] = shortcut
+
+
+def _take(shortcut: "Shortcut", pinned: Mapping[str, float]) -> Equilibrium | None:
+    found = shortcut.solve(pinned)
+    if found and found.steady.model_values.notes:
+        emit(found.steady.model_values.notes)
+    return found
 
 
 def _agrees(shortcut: "Shortcut", method: PerturbationMethod, pinned: Mapping[str, float], sign: int) -> bool:

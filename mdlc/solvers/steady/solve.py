@@ -1,6 +1,6 @@
 """The steady state, with calibration targets."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,21 +32,16 @@ _MOVED = 1e-6  # a relative distance from the start
 
 
 def solve_steady_state(
-    compiled: CompiledModel, model_values: ModelValues, guess: Mapping[str, float] | None = None
+    compiled: CompiledModel, model_values: ModelValues, near: SteadyState | None = None
 ) -> SteadyState:
     """Targets apply before `endval` only.
 
-    `guess` is a nearby solution to start from. It is dropped if it does not help, or if the answer would depend on it.
+    `near` is a solution to start from. It is dropped if it does not help, or if the answer would depend on it.
     """
     with limits.deep_recursion(), np.errstate(all="ignore"):
         problem = StaticSystem(compiled, model_values, calibrate=model_values.initial is None)
-        if (
-            switch(model_values.options, "nocheck")
-            or problem.runs_file
-            or not (guess or {}).keys() & set(problem.names)
-        ):
-            guess = None
-        start, given = problem.start(guess or {})
+        guess = _guess(problem, near)
+        start, given = problem.start(guess)
         require_inputs(problem, start)
         if not (problem.calibrated or guess) and _given_in_full(problem, start):
             return problem.state(start)
@@ -54,7 +49,9 @@ def solve_steady_state(
             from mdlc.solvers.steady.bounded import within_bounds
 
             return problem.state(within_bounds(problem, start))
-        if guess:
+        if near and guess:
+            if near.is_isolated and _holds_exactly(problem, start):
+                return replace(problem.state(start), is_isolated=True)
             attempt = newton(problem.system, start)
             if attempt.is_root and _is_isolated(problem, attempt.point):
                 return problem.state(attempt.point)
@@ -65,11 +62,29 @@ def solve_steady_state(
         attempt = branches.with_positive_bases(problem, attempt, start, given)
         if given.any() and not given.all() and not _is_isolated(problem, attempt.point):
             attempt = branches.with_given_values(problem, attempt, start, given)
-        _require_determined(problem, attempt.point, start)
+        is_isolated = _is_isolated(problem, attempt.point)
+        if not is_isolated:
+            _require_determined(problem, attempt.point, start)
         if attempt.errors.max(initial=0.0) > TOLERANCE and _distance(problem, attempt.point) > _NOTICEABLE:
             table = diagnosis.residual_lines(problem, attempt.point, attempt.errors > TOLERANCE)
             warn("\n".join(["no exact steady state was found; the nearest point leaves these residuals:", *table]))
-        return problem.state(attempt.point)
+        return replace(problem.state(attempt.point), is_isolated=is_isolated)
+
+
+def _guess(problem: StaticSystem, near: SteadyState | None) -> dict[str, float]:
+    values = problem.model_values
+    if near is None or values.initial is not None or problem.runs_file or switch(values.options, "nocheck"):
+        return {}
+    known = near.by_name | near.model_values.parameter_values()
+    guess = {name: known[name] for name in (*values.structure.variables, *near.calibrated)}
+    return guess if guess.keys() & set(problem.names) else {}
+
+
+def _holds_exactly(problem: StaticSystem, point: Array) -> bool:
+    """A stricter test than the verifier's, which needs no derivatives."""
+    compiled, state = problem.compiled, problem.state(point)
+    magnitudes = compiled.terms(state.levels[compiled.layout.level], state.parameters)[problem.rows]
+    return bool((np.abs(problem.residuals(point)) <= EXACT * magnitudes).all())
 
 
 def require_inputs(problem: StaticSystem, start: Array) -> None:
@@ -129,10 +144,9 @@ def _given_in_full(problem: StaticSystem, start: Array) -> bool:
     structure = compiled.structure
     if not problem.has_closed_form:
         return False
-    residuals = problem.residuals(start)
-    magnitudes = compiled.terms(state.levels[compiled.layout.level], state.parameters)[problem.rows]
-    if (np.abs(residuals) <= EXACT * magnitudes).all():  # this spares the derivatives
+    if _holds_exactly(problem, start):
         return True
+    residuals = problem.residuals(start)
     sizes = static_slopes(compiled, state).sizes[problem.rows]
     fails = (relative_errors(residuals, sizes) > TOLERANCE) | _has_lost_a_term(problem, start, sizes)
     nocheck = switch(problem.model_values.options, "nocheck")
@@ -228,8 +242,6 @@ def _require_determined(problem: StaticSystem, point: Array, start: Array) -> No
     """A unit root leaves the steady state to the starting values. A parameter must not be left to them."""
     moved = (np.abs(point - start) > _MOVED * (np.abs(start) + 0.01 * (start == 0))).any()
     if not (problem.calibrated or moved or problem.file_failure):
-        return
-    if _is_isolated(problem, point):
         return
     loose = [problem.names[j] for j in undetermined(problem.linearize(point).weighted)]
     structure = problem.compiled.structure

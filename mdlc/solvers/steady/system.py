@@ -36,6 +36,7 @@ class SteadyState:
     levels: Array
     parameters: Array
     calibrated: tuple[str, ...] = ()
+    is_isolated: bool = False  # whether a search has shown that no other lies next to it
 
     @cached_property
     def by_name(self) -> dict[str, float]:
@@ -116,6 +117,8 @@ class StaticSystem:
         self._base = as_vector(model_values.levels, structure.levels, 0.0)
         self._last: tuple[bytes, SteadyState] | None = None
         self._last_slopes: tuple[bytes, Slopes] | None = None
+        self._last_differences: tuple[Array, Array] | None = None  # their point, and the columns
+        self._last_residuals: tuple[SteadyState, Array] | None = None
 
     def _try_steady_state_file(self) -> Undefined | None:
         """Why it cannot be run. A search can then stand in for it, unless it may set parameters."""
@@ -217,7 +220,10 @@ class StaticSystem:
 
     def residuals(self, point: Array) -> Array:
         state = self.state(point)
-        return self.compiled.residuals(state.levels[self.compiled.layout.level], state.parameters)[self.rows]
+        if self._last_residuals is None or self._last_residuals[0] is not state:
+            slots = state.levels[self.compiled.layout.level]
+            self._last_residuals = state, self.compiled.residuals(slots, state.parameters)
+        return self._last_residuals[1][self.rows]
 
     def linearize(self, point: Array) -> Slopes:
         key = point.tobytes()
@@ -231,10 +237,19 @@ class StaticSystem:
         jacobian[:, : len(self.free)] = by_level[np.ix_(self.rows, self.places)]
         slopes = Slopes(jacobian, sizes[self.rows], heights[self.rows])
         if self._indirect:
-            base = self.residuals(point)
-            for j in self._indirect:
-                jacobian[:, j] = self._difference(point, j, base, slopes.sizes)
+            jacobian[:, self._indirect] = self._differences(point, slopes.sizes)
         return slopes
+
+    def _differences(self, point: Array, sizes: Array) -> Array:
+        """The last ones still serve at a point that is nearer to theirs than their own step."""
+        if self._last_differences:
+            before, columns = self._last_differences
+            if (np.abs(point - before) <= _DIFFERENCE * np.abs(before)).all():
+                return columns
+        base, here = self.residuals(point), self._last
+        columns = np.column_stack([self._difference(point, j, base, sizes) for j in self._indirect])
+        self._last, self._last_differences = here, (point.copy(), columns)
+        return columns
 
     def _difference(self, point: Array, j: int, base: Array, sizes: Array) -> Array:
         """The step is in proportion to the unknown, unless that is so near zero that the equations do not notice."""
