@@ -117,14 +117,13 @@ class Regimes:
             return self.steady.levels[k] + path[:, k] * self.units[k]
 
         evaluate = ex.evaluator(value_of)
-        gaps = np.broadcast_to(evaluate(condition.args[0]) - evaluate(condition.args[1]), len(path))
+        left, right = map(evaluate, condition.args)
+        gaps = left - right + np.zeros(len(path))
         if np.isnan(gaps).any() and np.isfinite(path).all():
             raise SolutionError(
                 "this condition is undefined on the path", condition.at, "Write it without logs or roots."
             )
-        noise = _TIED * max(
-            np.abs(gaps[:_LOOK_AHEAD]).max(), *(np.abs(evaluate(side)).flat[-1] for side in condition.args)
-        )
+        noise = _TIED * max(np.abs(gaps[:_LOOK_AHEAD]).max(), abs(np.ravel(left)[-1]), abs(np.ravel(right)[-1]))
         return COMPARISONS[condition.op](np.where(np.abs(gaps) > noise, gaps, 0.0), 0.0) > 0
 
     def _wanted(self, constraint: OccasionalConstraint, path: Array, binds: Array) -> Array:

@@ -70,6 +70,7 @@ def _dates(periods: int, count: int, with_last: bool) -> list[int]:
 def _decimals(series: Sequence[Series], dates: list[int], fewest: int) -> int:
     """Enough for three digits of the median row."""
     largest = np.array([np.abs(one.values[dates]).max() for one in series])
-    moving = largest[largest > _ROUNDING]
-    typical = np.median(moving) if len(moving) else 1.0
+    moving = np.sort(largest[largest > _ROUNDING])
+    middle = moving[(len(moving) - 1) // 2 : len(moving) // 2 + 1]  # np.median would import numpy.ma, which is slow
+    typical = middle.mean() if len(moving) else 1.0
     return int(np.clip(2 - np.floor(np.log10(typical)), fewest, _MOST_DECIMALS))

@@ -23,11 +23,10 @@ class Unsettled(Exception):
 
 
 class _Step(NamedTuple):
-    """y = transition @ x(-1) + impact @ e + constant, in one period of a spell. `earlier` are the steps before it."""
+    """y = affine @ (x(-1), 1) + impact @ e, in one period of a spell. `earlier` are the steps before it."""
 
-    transition: Array
+    affine: Array
     impact: Array
-    constant: Array
     earlier: dict[Regime, "_Step"]
 
 
@@ -51,7 +50,9 @@ class Piecewise:
     ) -> None:
         self.baseline, self.equations, self.verdict, self.constraints = baseline, equations, verdict, constraints
         self.states, self.forward = baseline.timing.states, baseline.timing.forward
-        self._last = _Step(baseline.transition, baseline.impact, np.zeros(len(baseline.transition)), {})
+        self._size = len(baseline.transition)
+        self._last = _Step(np.column_stack([baseline.transition, np.zeros(self._size)]), baseline.impact, {})
+        self._squares = [baseline.transition[self.states].T]  # the states' own transition, to the powers 1, 2, 4, ...
         self._kept = 0
 
     def _steps(self, regimes: Array) -> list[_Step]:
@@ -60,8 +61,9 @@ class Piecewise:
             self._last.earlier.clear()
             self._kept = 0
         steps = [self._last]
-        for t in reversed(range(np.flatnonzero(regimes.any(axis=1)).max(initial=-1) + 1)):
-            regime, later = tuple(regimes[t].tolist()), steps[-1]
+        spell = regimes[: np.flatnonzero(regimes.any(axis=1)).max(initial=-1) + 1].tolist()
+        for t in reversed(range(len(spell))):
+            regime, later = tuple(spell[t]), steps[-1]
             if regime not in later.earlier:
                 try:
                     later.earlier[regime] = self._before(later, regime)
@@ -73,24 +75,35 @@ class Piecewise:
     def _before(self, later: _Step, regime: Regime) -> _Step:
         system, constant = self.equations(regime)
         response = system.current.copy()
-        response[:, self.states] += system.lead @ later.transition[self.forward]
-        pushed = constant + system.lead @ later.constant[self.forward]
-        today = -np.linalg.solve(response, np.column_stack([system.lag, system.shock, pushed]))
+        expected = system.lead @ later.affine[self.forward]
+        response[:, self.states] += expected[:, :-1]
+        today = -np.linalg.solve(response, np.column_stack([system.lag, constant + expected[:, -1], system.shock]))
         self._kept += today.size
-        return _Step(today[:, : len(self.states)], today[:, len(self.states) : -1], today[:, -1], {})
+        inputs = len(self.states) + 1
+        return _Step(today[:, :inputs].copy(), today[:, inputs:].copy(), {})
 
     def _expected(self, regimes: Array, state: Array, innovations: Array) -> Array:
         """The path under these regimes, if no more shocks come."""
         steps = self._steps(regimes)
-        path = np.empty((len(regimes), len(self._last.constant)))
-        for t, step in enumerate(steps):
-            path[t] = step.transition @ state + step.constant + (0.0 if t else step.impact @ innovations)
-            state = path[t, self.states]
-        later, power = state[None], self.baseline.transition[self.states]
-        while len(later) < len(path) - len(steps):
-            later, power = np.vstack([later, later @ power.T]), power @ power
-        path[len(steps) :] = later[: len(path) - len(steps)] @ self.baseline.transition.T
+        path, inputs = np.empty((len(regimes), self._size)), np.append(state, 1.0)
+        path[0] = steps[0].affine @ inputs + steps[0].impact @ innovations
+        for before, today, step in zip(path, path[1:], steps[1:]):
+            inputs[:-1] = before[self.states]
+            step.affine.dot(inputs, out=today)
+        later = self._left_alone(path[len(steps) - 1, self.states], len(path) - len(steps))
+        np.matmul(later, self.baseline.transition.T, out=path[len(steps) :])
         return path
+
+    def _left_alone(self, state: Array, periods: int) -> Array:
+        """The states under the baseline rule, from this one on. Each pass doubles the periods that are known."""
+        states = np.empty((periods, len(state)))
+        states[:1] = state
+        for doubling in range((periods - 1).bit_length() if periods else 0):
+            if doubling == len(self._squares):
+                self._squares.append(self._squares[-1] @ self._squares[-1])
+            fresh = states[2**doubling : 2 ** (doubling + 1)]
+            np.matmul(states[: len(fresh)], self._squares[doubling], out=fresh)
+        return states
 
     def _settled(self, guess: Array, state: Array, innovations: Array, is_curbed: bool) -> tuple[Array, Array]:
         """A `curbed` search lets each constraint go in only one period at a time, the last that asks for it."""
@@ -123,7 +136,7 @@ class Piecewise:
 
     def simulate(self, innovations: Array, state: Array, look_ahead: int) -> tuple[Array, Array, list[Array]]:
         """By period: y; whether each constraint binds; and the regimes that are expected from then on."""
-        paths, plans = np.empty((len(innovations), len(self._last.constant))), []
+        paths, plans = np.empty((len(innovations), self._size)), []
         slack = np.zeros((look_ahead, self.constraints), bool)
         path, regimes, age = np.empty(0), slack, 0
         with np.errstate(all="ignore"):
