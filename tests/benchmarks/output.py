@@ -3,7 +3,7 @@
 import shutil
 
 import countries
-from timing import MDLC, Row, median, process
+from timing import MDLC, Row, middle, process
 
 from mdlc.api.shipped import find_model
 
@@ -13,7 +13,8 @@ def beside_the_run(work, path, folder, repeats):
         return process([*MDLC, "run", path, *more], folder, folder / "cache")
 
     run("--out", "results")
-    return Row(work, "The run alone", median(run, repeats), median(lambda: run("--out", "results"), repeats))
+    pairs = [(run(), run("--out", "results")) for _ in range(2 * repeats)]  # in turns, so that drift hits both
+    return Row(work, "The run alone", *map(middle, zip(*pairs)))
 
 
 def rows(folder, repeats, files):

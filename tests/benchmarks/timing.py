@@ -62,6 +62,10 @@ def median(run, repeats):
     """Of `repeats` runs, or of three if each takes over five seconds."""
     runs = [run()]
     runs += [run() for _ in range(min(repeats, 3 if runs[0].seconds > 5 else repeats) - 1)]
+    return middle(runs)
+
+
+def middle(runs):
     memory = max(one.megabytes or 0 for one in runs)
     return Measure(statistics.median(one.seconds for one in runs), memory or None, runs[-1].output)
 
