@@ -9,7 +9,7 @@ demo: $(VENV)/installed
 	$(BIN)/mdlc irf --shock rstar
 
 test: lint
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NoReturn, TypedDict
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, TypedDict
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from mdlc.results.labelled import Labelled
 from mdlc.results.on_grids import GridSolution
 from mdlc.results.paths import panel_title
 from mdlc.symbolic import expressions as ex
+
+if TYPE_CHECKING:
+    from mdlc.results.gain import Gain
 
 _MOST_LINES = 6  # in one panel
 _SMALLEST_RESIDUAL = 1e-16  # that is reported: no equation holds more closely than rounding allows
@@ -56,6 +59,15 @@ class BellmanSolution(GridSolution[BellmanLongRun]):
     def irf(self, *_: object, **__: object) -> NoReturn:
         hint = "Use solve, simulate, events, welfare or sweep."
         raise UsageError("a bellman model has no steady state to disturb", hint=hint)
+
+    def welfare(self, *_: Any, **__: Any) -> "Gain":
+        """As for any global solution: `welfare(against=other)`.
+
+        Without a welfare block, a call with any arguments is a `UsageError` at once. Programs for 0.1 rely on that.
+        """
+        if not self.structure.welfare_blocks:
+            raise UsageError("the file has no welfare block", hint="Add: welfare; consumption c; end;")
+        return super().welfare(*_, **__)
 
     def _facts(self) -> _Facts:
         long_run, optimum, programme = self.long_run, self.long_run.optimum, self.long_run.programme

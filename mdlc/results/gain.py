@@ -20,7 +20,6 @@ def _valuation(solved: LongRun) -> Valuation:
     blocks = solved.structure.welfare_blocks
     if not blocks:
         hint = "Add V = utility + beta*V(+1); to the model, and the block: welfare; value V; consumption c; end;"
-        hint = "Add: welfare; consumption c; end;" if solved.structure.bellman else hint
         raise UsageError("the file has no welfare block", hint=hint)
     if len(blocks) > 1:
         raise ModelFileError("a model that is solved globally has one welfare block", blocks[1].at)

@@ -194,3 +194,8 @@ def test_iterating_the_distribution_gives_up_on_a_chain_that_barely_mixes(leak, 
     ends = scipy.sparse.csr_matrix(np.kron(np.eye(2), np.full((20, 20), 0.05)))
     mass = _iterated(Passage(np.arange(40), np.ones(40), ends, halves), np.ones(40, bool))
     assert mass[:20].sum() == pytest.approx(0.75, abs=1e-10) if settles else mass is None
+
+
+def test_welfare_without_its_block_is_refused_at_once_whatever_the_arguments():
+    with pytest.raises(mdlc.UsageError, match="no welfare block"):
+        solve(GROWTH, n=20).welfare("z", periods=3)
