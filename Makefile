@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Modules are byte-compiled when they are first used: the tests need few of those that they install.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench compare replicate
 
 demo: $(VENV)/installed
@@ -33,6 +36,7 @@ $(VENV)/installed: pyproject.toml
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-$(VENV)/installed-dev: $(VENV)/installed
-	$(BIN)/pip install --quiet --editable ".[dev]"
-	touch $@
+$(VENV)/installed-dev: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
+	touch $(VENV)/installed $@
