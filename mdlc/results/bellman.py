@@ -65,8 +65,9 @@ class BellmanSolution(GridSolution[BellmanLongRun]):
 
         Without a welfare block, a call with any arguments is a `UsageError` at once. Programs for 0.1 rely on that.
         """
-        if not self.structure.welfare_blocks:
-            raise UsageError("the file has no welfare block", hint="Add: welfare; consumption c; end;")
+        from mdlc.results.gain import require_welfare_block
+
+        require_welfare_block(self.structure)
         return super().welfare(*_, **__)
 
     def _facts(self) -> _Facts:

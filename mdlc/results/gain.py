@@ -10,17 +10,23 @@ from mdlc.arrays import Array
 from mdlc.ergodic.gains import gains_by_state
 from mdlc.ergodic.long_run import NOTICEABLE, LongRun, Valuation
 from mdlc.errors import ModelFileError, UsageError, listing, warn
+from mdlc.model.structure import Structure
 from mdlc.report.figures import Line, Panel
 from mdlc.report.table import Cell, Significant, Table
 from mdlc.results.labelled import Labelled
 from mdlc.results.result import Result
 
 
-def _valuation(solved: LongRun) -> Valuation:
-    blocks = solved.structure.welfare_blocks
-    if not blocks:
+def require_welfare_block(structure: Structure) -> None:
+    if not structure.welfare_blocks:
         hint = "Add V = utility + beta*V(+1); to the model, and the block: welfare; value V; consumption c; end;"
+        hint = "Add: welfare; consumption c; end;" if structure.bellman else hint
         raise UsageError("the file has no welfare block", hint=hint)
+
+
+def _valuation(solved: LongRun) -> Valuation:
+    require_welfare_block(solved.structure)
+    blocks = solved.structure.welfare_blocks
     if len(blocks) > 1:
         raise ModelFileError("a model that is solved globally has one welfare block", blocks[1].at)
     with np.errstate(all="ignore"):
