@@ -13,9 +13,9 @@ from mdlc import limits
 from mdlc.analysis.equilibrium import Equilibrium, Method
 from mdlc.errors import MdlcError, collected, emit
 from mdlc.methods.perturbation import PerturbationMethod
-from mdlc.methods.portfolio import WithPortfolio
 
 if TYPE_CHECKING:
+    from mdlc.methods.portfolio import WithPortfolio
     from mdlc.methods.repeated.shortcut import Shortcut
 
 _PATIENCE = {"auto": 20, "numba": 1, "python": np.inf}  # solves with the same parameters set, by back end
@@ -43,15 +43,23 @@ class RepeatedSolver:
         shortcut = self._shortcuts.get(frozenset(pinned)) if order == 1 else None
         if shortcut is None:
             return None
-        if isinstance(self.method, WithPortfolio):
-            return self.method.solve(self.method.follow(pinned), quick=partial(_take, shortcut))
+        if search := self._portfolio_search():
+            return search.solve(search.follow(pinned), quick=partial(_take, shortcut))
         return _take(shortcut, pinned)
+
+    def _portfolio_search(self) -> "WithPortfolio | None":
+        """A model without a portfolio does not import its solvers."""
+        if not self.method.structure.portfolio:
+            return None
+        from mdlc.methods.portfolio import WithPortfolio
+
+        return self.method if isinstance(self.method, WithPortfolio) else None
 
     def prepare(self, pinned: Mapping[str, float]) -> None:
         """Record a shortcut at these values, if the model has one and the back end allows it."""
         method, names = self.method, frozenset(pinned)
         self._shortcuts[names] = None
-        inner = method.inner if isinstance(method, WithPortfolio) else method
+        inner = search.inner if (search := self._portfolio_search()) else method
         if type(inner) is not PerturbationMethod or not names or self._patience == np.inf:
             return
         from mdlc.methods.repeated.recording import is_plain

@@ -60,9 +60,10 @@ def solve_steady_state(
         if not attempt.converged:
             return _accept_roughly(problem, start, attempt)
         attempt = branches.with_positive_bases(problem, attempt, start, given)
-        if given.any() and not given.all() and not _is_isolated(problem, attempt.point):
-            attempt = branches.with_given_values(problem, attempt, start, given)
         is_isolated = _is_isolated(problem, attempt.point)
+        if given.any() and not given.all() and not is_isolated:
+            attempt = branches.with_given_values(problem, attempt, start, given)
+            is_isolated = _is_isolated(problem, attempt.point)
         if not is_isolated:
             _require_determined(problem, attempt.point, start)
         if attempt.errors.max(initial=0.0) > TOLERANCE and _distance(problem, attempt.point) > _NOTICEABLE:
