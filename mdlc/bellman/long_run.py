@@ -9,10 +9,11 @@ import numpy as np
 from mdlc.arrays import Array
 from mdlc.bellman.generate import ROUNDING
 from mdlc.bellman.programme import Optimum
-from mdlc.ergodic.long_run import NOTICEABLE, LongRun, Valuation, draw_one, labelled
+from mdlc.ergodic.long_run import NOTICEABLE, LongRun, Valuation, cumulated, draw_one, labelled
 from mdlc.ergodic.passage import Passage, Sparse
 from mdlc.errors import Diagnostic, ModelFileError, caution, counted
 from mdlc.model.structure import BellmanProblem, WelfareBlock
+from mdlc.solvers.chains import axes_of
 from mdlc.symbolic import expressions as ex
 from mdlc.symbolic.expressions import Slot
 from mdlc.syntax.tree import Apply, Expr, Number
@@ -46,7 +47,7 @@ class BellmanLongRun(LongRun):
     @cached_property
     def axes(self) -> dict[str, Array]:
         programme = self.programme
-        shocks = [axis for process, part in zip(programme.processes, programme.parts[0]) for axis in process.axes(part)]
+        shocks = axes_of(programme.processes, programme.parts[0])
         lagged = {f"{name}(-1)": programme.grids[name] for name in self.problem.states}
         return dict(zip(self.problem.processes, shocks)) | lagged
 
@@ -113,8 +114,7 @@ class BellmanLongRun(LongRun):
         draws = np.random.default_rng(seed).random(periods).tolist()
         tastes = np.random.default_rng([seed, 1]).random(periods).tolist()
         ends = programme.ends(cases.states, cases.choices).tolist()
-        thresholds = np.cumsum(programme.chances, axis=1)
-        rows = (thresholds / thresholds[:, -1:]).tolist()
+        rows = cumulated(programme.chances)
         starts = np.searchsorted(cases.states, np.arange(programme.size + 1)).tolist()
         state, path = draw_one(self.mass, draws[0]), []
         for draw, taste in zip([*draws[1:], 0.0], tastes):

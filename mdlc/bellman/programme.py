@@ -17,7 +17,7 @@ from mdlc.households.compile.expectations import table_name
 from mdlc.model.structure import BellmanProblem
 from mdlc.script.closed_form import require_values
 from mdlc.script.values import ModelValues
-from mdlc.solvers.chains import Chain, Process, build_processes, joined
+from mdlc.solvers.chains import Chain, Lattice, Process, build_processes, joined
 from mdlc.solvers.grids import build_grid, point_count
 from mdlc.symbolic import expressions as ex
 from mdlc.symbolic.expressions import Slot
@@ -32,7 +32,7 @@ _MOST_PAIRS = 10**12  # states times choices
 
 
 @dataclass(frozen=True, eq=False)
-class Programme:
+class Programme(Lattice):
     """The problem on its grids. States are numbered by shock and then by lagged choice; choices with `inner` last."""
 
     problem: BellmanProblem
@@ -96,20 +96,6 @@ class Programme:
     @cached_property
     def shape(self) -> tuple[int, ...]:
         return (len(self.chain.transition), *(len(self.grids[name]) for name in self.problem.states))
-
-    @cached_property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @cached_property
-    def width(self) -> int:
-        """The number of states for each shock."""
-        return self.size // self.shape[0]
-
-    @cached_property
-    def shocks(self) -> Array:
-        """Each state's place in the chain."""
-        return np.arange(self.size) // self.width
 
     @cached_property
     def points(self) -> Array:

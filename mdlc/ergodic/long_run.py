@@ -221,6 +221,12 @@ def labelled(labels: Sequence[str], arrays: Sequence[Array]) -> dict[str, Array]
     return found
 
 
+def cumulated(transition: Array) -> list[list[float]]:
+    """Each row's running sum, which ends at exactly one: the thresholds for a uniform draw."""
+    thresholds = np.cumsum(transition, axis=1)
+    return (thresholds / thresholds[:, -1:]).tolist()
+
+
 def draw_one(chances: Array, draw: float) -> int:
     cumulative = np.cumsum(chances)
     return int(np.searchsorted(cumulative, draw * cumulative[-1], side="right"))

@@ -27,7 +27,7 @@ from mdlc.syntax import tree
 
 _DEPENDENT = 1e-9  # a pivot of the steady state's equilibrated Jacobian
 _HOLDS = 1e-8  # a residual of the steady state, relative to its terms
-_CEILING = 1e7  # times the largest response at the start; see _LARGEST_TRUSTED in first_order.py
+_CEILING = 1e7  # times the largest response at the start; see LARGEST_TRUSTED in first_order.py
 
 
 def plan_of(problem: Problem) -> Plan:

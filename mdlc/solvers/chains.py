@@ -4,7 +4,9 @@ The builders also take complex numbers, whose imaginary part then carries a deri
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -48,9 +50,32 @@ def joined(chains: Sequence[Chain]) -> Chain:
     return Chain(values, np.ascontiguousarray(transition))
 
 
-def build_chain(rules: Sequence[GridRule], model_values: ModelValues) -> Chain:
-    """The joint chain of independent processes that hold parameters alone."""
-    return joined([process.chain(()) for process in build_processes(rules, model_values)])
+class Lattice(ABC):
+    """Points that are numbered by the state of a chain, and then by their place on some grids."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """The number of the chain's states, and of each grid's points."""
+
+    @cached_property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def width(self) -> int:
+        """The number of points for each state of the chain."""
+        return self.size // self.shape[0]
+
+    @cached_property
+    def shocks(self) -> Array:
+        """Each point's state of the chain."""
+        return np.arange(self.size) // self.width
+
+
+def axes_of(processes: Sequence["Process"], parts: Sequence[Chain]) -> list[Array]:
+    """The points of each name, given each process's chain."""
+    return [axis for process, part in zip(processes, parts) for axis in process.axes(part)]
 
 
 def build_processes(rules: Sequence[GridRule], model_values: ModelValues) -> tuple["Process", ...]:

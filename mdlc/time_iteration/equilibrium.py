@@ -8,12 +8,13 @@ import numpy as np
 
 from mdlc.analysis.welfare import valuation
 from mdlc.arrays import Array
-from mdlc.ergodic.long_run import NOTICEABLE, LongRun, Valuation, described, draw_one, labelled
+from mdlc.ergodic.long_run import NOTICEABLE, LongRun, Valuation, cumulated, described, draw_one, labelled
 from mdlc.ergodic.passage import Passage, lotteries
 from mdlc.errors import Diagnostic, ModelFileError, SolutionError, caution, listing
 from mdlc.households.compile.inversion import slope_in, solve_for
 from mdlc.model.structure import GridModel, WelfareBlock
 from mdlc.script.values import ModelValues
+from mdlc.solvers.chains import axes_of
 from mdlc.symbolic import expressions as ex
 from mdlc.symbolic.expressions import Slot
 from mdlc.syntax.tree import Expr, Variable
@@ -83,7 +84,7 @@ class GlobalEquilibrium(LongRun):
     @cached_property
     def axes(self) -> dict[str, Array]:
         space = self.space
-        shocks = [axis for process, part in zip(space.processes, space.parts) for axis in process.axes(part)]
+        shocks = axes_of(space.processes, space.parts)
         names = [*self.problem.processes, *(f"{name}(-1)" for name in self.problem.states)]
         return dict(zip(names, (*shocks, *space.grids)))
 
@@ -171,8 +172,7 @@ class GlobalEquilibrium(LongRun):
         """Between grid points, the policies are interpolated."""
         space, draws = self.space, np.random.default_rng(seed).random(periods).tolist()
         first = draw_one(self.mass, draws[0])
-        thresholds = np.cumsum(space.chain.transition, axis=1)
-        rows = (thresholds / thresholds[:, -1:]).tolist()
+        rows = cumulated(space.chain.transition)
         grids, policies = [grid.tolist() for grid in space.grids], self.chosen.reshape(-1, *space.shape).tolist()
         shocks, lagged = [int(space.shocks[first])], [space.points[-len(grids) :, first].tolist()]
         for draw in draws[1:]:

@@ -117,7 +117,7 @@ class Iteration:
     def _solve(self, tables: Array, tolerance: float, is_thorough: bool, where: Array | None = None) -> None:
         """Solve at every point, or `where` that is true. Each worker takes whole states of the chain."""
         space = self.space
-        width, side = space.size // space.shape[0], max(6, self._signs.shape[1] + 2, len(tables))
+        width, side = space.width, max(6, self._signs.shape[1] + 2, len(tables))
 
         def work(first: int, last: int) -> None:
             points = np.arange(first * width, last * width)

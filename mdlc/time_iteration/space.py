@@ -6,14 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from mdlc import limits
 from mdlc.arrays import Array
 from mdlc.model.structure import GridModel
 from mdlc.script.closed_form import require_values
 from mdlc.script.values import ModelValues
-from mdlc.solvers.chains import Chain, Process, build_processes, joined
+from mdlc.solvers.chains import Chain, Lattice, Process, build_processes, joined
 from mdlc.solvers.grids import build_grid, point_count
 from mdlc.symbolic import expressions as ex
 from mdlc.symbolic.expressions import Slot
@@ -23,7 +21,7 @@ _BYTES_PER_VARIABLE, _BYTES_PER_POINT = 160.0, 800.0  # with the past iterates; 
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class Space(Lattice):
     """A point's number runs over the chain's states, and then over the grids."""
 
     model: GridModel
@@ -43,15 +41,6 @@ class Space:
     @property
     def shape(self) -> tuple[int, ...]:
         return (len(self.chain.transition), *map(len, self.grids))
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @cached_property
-    def shocks(self) -> Array:
-        """Each point's state of the chain."""
-        return np.repeat(np.arange(self.shape[0]), self.size // self.shape[0])
 
     @cached_property
     def points(self) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from mdlc.arrays import Array
 from mdlc.model.structure import HouseholdBlock
 from mdlc.script.values import ModelValues
-from mdlc.solvers.chains import Chain, Process, build_processes, joined, require_few_states
+from mdlc.solvers.chains import Chain, Process, axes_of, build_processes, joined, require_few_states
 from mdlc.solvers.grids import Arguments, build_grid
 from mdlc.symbolic import expressions as ex
 from mdlc.syntax.tree import Expr
@@ -54,7 +54,7 @@ class Draws:
     @property
     def axes(self) -> list[Array]:
         """The values of each process, and then of the options."""
-        own = [axis for process, part in zip(self.processes, self.parts) for axis in process.axes(part)]
+        own = axes_of(self.processes, self.parts)
         return own + list(map(np.unique, self.choice.values if self.choice else ()))
 
     def _joined(self, parts: list[Chain]) -> Chain:

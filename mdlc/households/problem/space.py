@@ -15,7 +15,7 @@ from mdlc.households.compile.plan import KINK_WIDTH, kinks
 from mdlc.households.problem.draws import Draws, build_draws
 from mdlc.model.structure import HouseholdBlock
 from mdlc.script.values import ModelValues
-from mdlc.solvers.chains import Chain
+from mdlc.solvers.chains import Chain, Lattice
 from mdlc.solvers.grids import build_grid, point_count
 from mdlc.syntax.tree import Expr
 
@@ -73,7 +73,7 @@ class CurvedLottery(Lottery):
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class Space(Lattice):
     """A kink is three grid points: itself, and one just either side. Those who bunch have a point of their own.
 
     With no income, or at the natural debt limit, the bottom of a grid leaves nothing to consume, give or take
@@ -106,15 +106,6 @@ class Space:
     @cached_property
     def shape(self) -> tuple[int, ...]:
         return (len(self.chain.transition), *map(len, self.grids))
-
-    @cached_property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @cached_property
-    def width(self) -> int:
-        """The number of asset points."""
-        return self.size // self.shape[0]
 
     @cached_property
     def points(self) -> Array:

@@ -16,14 +16,13 @@ from mdlc.methods.repeated.recording import record
 from mdlc.methods.tracing import NeedsInterpreter
 from mdlc.numerics.threads import blas_threads_for
 from mdlc.script.values import ModelValues
-from mdlc.solvers.perturbation.first_order import DecisionRule, cyclic_reduction
+from mdlc.solvers.perturbation.first_order import LARGEST_TRUSTED, DecisionRule, cyclic_reduction
 from mdlc.solvers.perturbation.linear_system import split
 from mdlc.solvers.perturbation.linearizer import FirstOrder
 from mdlc.solvers.perturbation.rule_kernel import RulePlan
 from mdlc.solvers.steady.system import SteadyState
 
 _SMALL = 90  # variables, up to which plain loops beat NumPy's calls
-_LARGEST_TRUSTED = 1e4  # of a response in natural units, as in first_order.py
 
 
 class Shortcut:
@@ -45,7 +44,7 @@ class Shortcut:
         self._heights = np.bincount(terms[:, 0], np.abs(tape.values[terms[:, 2]]), len(timing.labels))
         self._shape = len(timing.labels), len(timing.states) + len(timing.labels) + len(timing.forward) + timing.shocks
         guess = np.ascontiguousarray(self._first.rule.transition[timing.forward])
-        self._plan = RulePlan(timing.states, timing.forward, guess, float(self._first.threshold), _LARGEST_TRUSTED)
+        self._plan = RulePlan(timing.states, timing.forward, guess, float(self._first.threshold), LARGEST_TRUSTED)
         self._moving = np.array(list(recording.moving.values()), int)
 
     def solve(self, pinned: Mapping[str, float]) -> Equilibrium | None:

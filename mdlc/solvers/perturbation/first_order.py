@@ -25,7 +25,7 @@ _LEAST_RESPONSE = 1e-3  # of the largest. A variable that does not move still ca
 
 # Rounding can couple a jump variable to an explosive process that it does not enter. An enormous response then seems
 # to tame that process, and hides the residual of its equation.
-_LARGEST_TRUSTED = 1e4  # of a response, in natural units
+LARGEST_TRUSTED = 1e4  # of a response, in natural units
 
 _ATTEMPTS = 3
 _ARBITRARY_SIZE = 0.3  # of a guess: small enough to leave the equations well scaled
@@ -110,7 +110,7 @@ def cyclic_reduction(system: LinearSystem, threshold: float, is_stationary: bool
         except np.linalg.LinAlgError:
             residual = np.inf
         else:
-            if np.abs(rule.transition).max(initial=0.0) > _LARGEST_TRUSTED:
+            if np.abs(rule.transition).max(initial=0.0) > LARGEST_TRUSTED:
                 return None
             residual = _residual(rule)
         if residual < _CLEAN:
